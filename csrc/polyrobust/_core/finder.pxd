@@ -1,0 +1,38 @@
+# The role that finds points: from a guess in the Program's variables to a verified point in the user's.
+
+from polyrobust._core.arena cimport Arena
+from polyrobust._core.clock cimport Clock
+
+
+cdef struct Finder:
+    # Set by the caller before each call.
+    double threshold  # only a point whose value is below this is wanted
+    bint strict  # whether a point must be strictly inside the rows that carry a margin
+    Clock* clock
+
+    # Valid after a call that returned true.
+    double* user_point  # [user's variables], exactly feasible
+    double* point  # [variables], the same point in the Program's variables
+    double value  # its objective in the Program's sense, rounded up
+
+    long long work  # grows by a rough count of the operations spent
+    void* state
+
+
+# Verifies the point as it stands, after rounding its integers and clipping it to the bounds.
+cdef bint verify_point(Finder* finder, const double* guess) noexcept nogil
+
+# Cheap enough for every node: gives up after one evaluation unless the guess is nearly feasible and would
+# beat the threshold, and otherwise moves it just inside the feasible set and verifies it.
+cdef bint repair_point(Finder* finder, const double* guess) noexcept nogil
+
+# Runs the local solver from the guess, with its integers rounded and fixed, within the Program's bounds;
+# then repairs and verifies the result.
+cdef bint descend_from(Finder* finder, const double* guess) noexcept nogil
+
+
+cdef class PointFinder(Arena):
+    """One thread's workspace: PointFinder(loaded_program, tape, eq_tol)."""
+
+    cdef Finder finder
+    cdef object owned

@@ -1,0 +1,5 @@
+"""The base of the methods that the search can run."""
+
+
+cdef class Strategy(Arena):
+    pass

@@ -1,0 +1,1 @@
+"""Proven global optima of polynomial and signomial programs."""

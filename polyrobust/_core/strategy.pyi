@@ -1,0 +1,3 @@
+from polyrobust._core.arena import Arena
+
+class Strategy(Arena): ...
