@@ -1,1 +1,21 @@
 """Proven global optima of polynomial and signomial programs."""
+
+from polyrobust._arrays import signomial, variables
+from polyrobust._errors import FormatError, ModelError
+from polyrobust._examples import example
+from polyrobust._expression import Constraint, Expression, Variable
+from polyrobust._formats.files import read
+from polyrobust._problem import Problem
+
+__all__ = [
+    "Constraint",
+    "Expression",
+    "FormatError",
+    "ModelError",
+    "Problem",
+    "Variable",
+    "example",
+    "read",
+    "signomial",
+    "variables",
+]

@@ -1,0 +1,308 @@
+"""Reads AMPL's .nl format, text or binary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from polyrobust._errors import FormatError, ModelError
+from polyrobust._expression import (
+    CONSTANT,
+    PRODUCT,
+    QUOTIENT,
+    SUM,
+    SUPPORTED,
+    Constraint,
+    Expression,
+    Variable,
+    constant,
+    power,
+    require_interval,
+    value_of,
+    weighted_sum,
+)
+from polyrobust._formats.nl_header import Header, open_nl
+from polyrobust._formats.nl_stream import CUT_SHORT, Stream
+from polyrobust._formats.source import decode, load_bytes, quoted
+from polyrobust._problem import Problem
+
+PLUS, MINUS, TIMES, DIVIDE, RAISE, NEGATE, ROOT, SUM_LIST = 0, 1, 2, 3, 5, 16, 39, 54
+RAISE_TO_CONSTANT, SQUARE, RAISE_CONSTANT = 76, 77, 78
+
+_ARITY = {NEGATE: 1, ROOT: 1, SQUARE: 1} | dict.fromkeys(
+    (PLUS, MINUS, TIMES, DIVIDE, RAISE, RAISE_TO_CONSTANT, RAISE_CONSTANT), 2
+)
+_REFUSED = {
+    4: "mod", 6: "less", 11: "min", 12: "max", 13: "floor", 14: "ceil", 15: "abs", 37: "tanh", 38: "tan",
+    40: "sinh", 41: "sin", 42: "log10", 43: "log", 44: "exp", 45: "cosh", 46: "cos", 47: "atanh", 48: "atan2",
+    49: "atan", 50: "asinh", 51: "asin", 52: "acosh", 53: "acos", 55: "div", 56: "precision", 57: "round",
+    58: "trunc", 59: "count", 60: "numberof", 61: "numberof", 74: "alldiff", 35: "if", 65: "if", 72: "if",
+    64: "piecewise_linear",
+}  # fmt: skip
+_SOS_SUFFIXES = ("sosno", "sos")
+
+Linear = list[tuple[int, float]]
+
+
+def read_nl(data: bytes, path: Path) -> Problem:
+    return NlReader(*open_nl(data, path)).read()
+
+
+def name_file(path: Path, suffix: str) -> Path:
+    """The .col or .row file that belongs to model.nl or model.nl.gz."""
+    return (path.with_suffix("") if path.suffix.lower() == ".gz" else path).with_suffix(suffix)
+
+
+def _names(path: Path, count: int, prefix: str) -> list[str]:
+    given = [line.strip() for line in decode(load_bytes(path), path).split("\n")] if path.is_file() else []
+    given += [""] * (count - len(given))
+    names = [name or f"{prefix}{place}" for place, name in enumerate(given[:count])]
+    seen: set[str] = set()
+    for line, name in enumerate(names, start=1):
+        if name in seen:
+            raise FormatError(f"{path}, line {line}: the name {quoted(name)} is used twice.")
+        seen.add(name)
+    return names
+
+
+class NlReader:
+    """Functions are numbered as in the file: the rows, then the objective."""
+
+    def __init__(self, header: Header, stream: Stream) -> None:
+        self.header = header
+        self.stream = stream
+        self.row_names = _names(name_file(stream.path, ".row"), header.rows, "c")
+        # Bounds may follow the expressions, so the variables get theirs last.
+        names = _names(name_file(stream.path, ".col"), header.variables, "x")
+        self.variables = [Variable(name) for name in names]
+        self.references: dict[int, Expression] = dict(enumerate(self.variables))
+        self.nonlinear: dict[int, Expression] = {}
+        self.linear: dict[int, Linear] = {}
+        self.sides: list[tuple[float, float]] = []
+        self.start: dict[int, float] = {}
+        self.maximize = False
+        self.segments: list[str] = []
+
+    def read(self) -> Problem:
+        if self.header.logical_rows:
+            raise FormatError(f"{self.stream.path}, line 2: logical constraints are not supported.")
+        if self.header.objectives > 1:
+            raise FormatError(f"{self.stream.path}, line 2: there are several objectives. Keep one.")
+        try:
+            self._read_segments()
+        except ModelError as error:
+            raise self.stream.error(str(error)) from None
+        self._require_complete()
+        rows = [
+            (name, Constraint(self._function(row), *self.sides[row]))
+            for row, name in enumerate(self.row_names)
+        ]
+        objective = self._function(self.header.rows) if self.header.objectives else constant(0.0)
+        start = np.array([self.start.get(j, math.nan) for j in range(len(self.variables))])
+        return Problem._from_parts(
+            objective, self.maximize, rows, self.variables, start if self.start else None
+        )
+
+    def _read_segments(self) -> None:
+        stream, header = self.stream, self.header
+        readers: dict[str, Callable[[], object]] = {
+            "C": lambda: self._read_body(stream.index(header.rows, "row")),
+            "O": self._read_objective,
+            "J": lambda: self._read_linear(stream.index(header.rows, "row")),
+            "G": lambda: self._read_linear(header.rows + stream.index(header.objectives, "objective")),
+            "V": self._read_definition,
+            "r": self._read_sides,
+            "b": self._read_bounds,
+            "x": lambda: self.start.update(self._pairs(stream.count(), header.variables, "variable")),
+            "d": lambda: self._pairs(stream.count(), header.rows, "row"),
+            "k": self._skip_column_counts,
+            "K": self._skip_column_counts,
+            "S": self._read_suffix,
+            "F": self._refuse_function,
+        }
+        while letter := stream.letter():
+            if letter not in readers:
+                raise stream.error(f"expected the start of a segment, but found {quoted(letter)}.")
+            if letter in "rb" and letter in self.segments:
+                raise stream.error(f'segment "{letter}" appears twice.')
+            if letter not in self.segments:
+                self.segments.append(letter)
+            readers[letter]()
+
+    def _owner(self, function: int) -> str:
+        return f"row {quoted(self.row_names[function])}" if function < self.header.rows else "the objective"
+
+    def _read_body(self, function: int) -> None:
+        if function in self.nonlinear:
+            raise self.stream.error(f"{self._owner(function)} is defined twice.")
+        self.nonlinear[function] = self._expression(self._owner(function))
+
+    def _read_objective(self) -> None:
+        self.stream.index(self.header.objectives, "objective")
+        self.maximize = self.stream.integer() != 0
+        self._read_body(self.header.rows)
+
+    def _read_linear(self, function: int) -> None:
+        if function in self.linear:
+            raise self.stream.error(f"the linear part of {self._owner(function)} is given twice.")
+        self.linear[function] = self._pairs(self.stream.count(), self.header.variables, "variable")
+
+    def _read_definition(self) -> None:
+        known = self.header.variables + self.header.defined_variables
+        index, count = self.stream.index(known, "variable"), self.stream.count()
+        self.stream.integer()
+        if index in self.references:
+            raise self.stream.error(f"variable {index} is defined twice.")
+        linear = self._pairs(count, known, "variable")
+        self.references[index] = self._with_linear(self._expression(f"named expression v{index}"), linear)
+
+    def _pairs(self, count: int, limit: int, kind: str) -> Linear:
+        pairs = []
+        for _ in range(count):
+            self.stream.next_line()
+            pairs.append((self.stream.index(limit, kind), self.stream.finite()))
+        return pairs
+
+    def _interval(self, owner: str) -> tuple[float, float]:
+        kind = self.stream.letter()
+        if kind == "5":
+            raise self.stream.error(f"{owner} is a complementarity. Write it as a product that equals 0.")
+        if kind not in ("0", "1", "2", "3", "4"):
+            raise self.stream.error(f"expected the bounds of {owner}." if kind else CUT_SHORT)
+        lower = self.stream.real() if kind in "024" else -math.inf
+        upper = self.stream.real() if kind in "01" else lower if kind == "4" else math.inf
+        require_interval(lower, upper, owner)
+        return lower, upper
+
+    def _read_sides(self) -> None:
+        self.sides = [self._interval(self._owner(row)) for row in range(self.header.rows)]
+
+    def _read_bounds(self) -> None:
+        for index, variable in enumerate(self.variables):
+            owner = f"variable {quoted(variable.name)}"
+            lower, upper = self._interval(owner)
+            binary = index in self.header.binary_block
+            if binary:
+                lower, upper = max(lower, 0.0), min(upper, 1.0)
+                require_interval(lower, upper, f"binary {owner}")
+            variable._lb, variable._ub = lower, upper
+            variable._integer = binary or any(index in block for block in self.header.integer_blocks)
+
+    def _skip_column_counts(self) -> None:
+        for _ in range(self.stream.count()):
+            self.stream.next_line()
+            self.stream.integer()
+
+    def _read_suffix(self) -> None:
+        kind, count, name = self.stream.integer(), self.stream.count(), self.stream.name()
+        for _ in range(count):
+            self.stream.next_line()
+            self.stream.integer()
+            value = self.stream.real() if kind & 4 else self.stream.integer()
+            if value and name in _SOS_SUFFIXES:
+                raise self.stream.error(
+                    "SOS constraints are not supported. Model them with binary variables."
+                )
+
+    def _refuse_function(self) -> None:
+        for _ in range(3):
+            self.stream.integer()
+        raise self.stream.error(
+            f"the model imports the function {quoted(self.stream.name())}, but {SUPPORTED}."
+        )
+
+    def _expression(self, owner: str) -> Expression:
+        waiting: list[tuple[int, int, list[Expression]]] = []  # opcode, arity, operands so far
+        while True:
+            letter = self.stream.letter()
+            if letter == "o":
+                code = self.stream.integer()
+                waiting.append((code, _ARITY.get(code) or self._list_length(code, owner), []))
+            elif waiting:
+                waiting[-1][2].append(self._leaf(letter, owner))
+            else:
+                return self._leaf(letter, owner)
+            while len(waiting[-1][2]) == waiting[-1][1]:
+                code, _, operands = waiting.pop()
+                node = self._apply(code, operands, owner)
+                if not waiting:
+                    return node
+                waiting[-1][2].append(node)
+
+    def _list_length(self, code: int, owner: str) -> int:
+        if code != SUM_LIST:
+            used = f"{_REFUSED[code]}()" if code in _REFUSED else f"the logical or unknown operator o{code}"
+            raise self.stream.error(f"{owner} uses {used}, but {SUPPORTED}.")
+        self.stream.next_line()
+        return self.stream.count()
+
+    def _leaf(self, letter: str, owner: str) -> Expression:
+        if letter == "v":
+            return self._reference(self.stream.integer())
+        if letter == "n":
+            return constant(self.stream.finite())
+        if letter in ("s", "l"):
+            return constant(float(self.stream.short() if letter == "s" else self.stream.integer()))
+        raise self.stream.error(f"{owner} is incomplete: found {quoted(letter)}." if letter else CUT_SHORT)
+
+    def _reference(self, index: int) -> Expression:
+        if index not in self.references:
+            raise self.stream.error(f"variable {index} does not exist, or is used before its definition.")
+        return self.references[index]
+
+    def _apply(self, code: int, operands: list[Expression], owner: str) -> Expression:
+        if code in (TIMES, DIVIDE):
+            return Expression(PRODUCT if code == TIMES else QUOTIENT, tuple(operands))
+        if code in (PLUS, SUM_LIST):
+            return weighted_sum(operands)
+        if code == MINUS:
+            return Expression(SUM, tuple(operands), (1.0, -1.0))
+        if code == NEGATE:
+            return -operands[0]
+        if code in (ROOT, SQUARE):
+            return power(operands[0], 0.5 if code == ROOT else 2)
+        return power(operands[0], constant_exponent(operands[1], owner))
+
+    def _with_linear(self, nonlinear: Expression, linear: Linear) -> Expression:
+        """A coefficient of 0 and a nonlinear part of 0 are the format's padding."""
+        terms = [(self._reference(index), weight) for index, weight in linear if weight]
+        if not terms:
+            return nonlinear
+        if nonlinear._op != CONSTANT or nonlinear._value:
+            terms.insert(0, (nonlinear, 1.0))
+        return weighted_sum(*zip(*terms, strict=True))
+
+    def _function(self, function: int) -> Expression:
+        return self._with_linear(self.nonlinear[function], self.linear.get(function, []))
+
+    def _require_complete(self) -> None:
+        """The format has no end mark, so a cut between two segments shows only against the header's counts."""
+        header = self.header
+        functions = range(header.rows + header.objectives)
+        missing = [self._owner(function) for function in functions if function not in self.nonlinear]
+        if header.rows and "r" not in self.segments:
+            missing.append("the sides of the rows")
+        if header.variables and "b" not in self.segments:
+            missing.append("the bounds of the variables")
+        gradient = len(self.linear.get(header.rows, []))
+        jacobian = sum(map(len, self.linear.values())) - gradient
+        # SCIP, whose files start with the bounds, also counts entries that it does not write.
+        if self.segments[:1] != ["b"] and (
+            jacobian < header.jacobian_entries or gradient < header.gradient_entries
+        ):
+            missing.append("some linear terms")
+        if missing:
+            raise self.stream.error(f"without {missing[0]}, {CUT_SHORT}")
+
+
+def constant_exponent(exponent: Expression, owner: str) -> float:
+    """An exponent such as 1/3 is rounded to a double, as it is in Python."""
+    if exponent._op == CONSTANT:
+        return exponent._value
+    try:
+        return float(value_of(exponent, (), ()))
+    except ModelError:
+        raise ModelError(f"{owner} has a variable in an exponent, but {SUPPORTED}.") from None
