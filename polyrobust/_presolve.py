@@ -1,0 +1,23 @@
+"""From a model's tape to the Program that the core searches."""
+
+from __future__ import annotations
+
+from polyrobust._core.draft import Draft
+from polyrobust._core.layout import lay_out
+from polyrobust._core.lowering import lower_tape
+from polyrobust._program import Program
+from polyrobust._tape import Tape
+
+
+def compile_program(
+    tape: Tape, *, presolve: bool = True, expand: bool = False, eq_slack: float = 0.0
+) -> Program:
+    """A Program that encloses the model.
+
+    Without `presolve`, its variables and rows are the user's, in order, and it is valid on any box within
+    their bounds. `expand` multiplies out products and whole powers of sums, up to a size limit.
+    A positive `eq_slack` widens each equality by that much on both sides.
+    """
+    draft = Draft(tape)
+    lower_tape(draft, presolve, expand, eq_slack)
+    return lay_out(draft, presolve)
