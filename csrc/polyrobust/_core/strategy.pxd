@@ -14,6 +14,7 @@ cdef struct Node:
     # is known (the root, a resumed box). It is a hint only: no proof may rest on it.
     void* warm
     int depth
+    int epoch  # changes with each new search; what a method learnt at the root (depth 0) holds within one epoch
 
     double cutoff  # gamma: the incumbent's value less the gap, or infinity
     const double* margin  # [1 + rows], 0 where a row carries none
@@ -27,6 +28,7 @@ cdef struct Node:
     double priority  # an eager method's place in the queue, least first
     double* point  # [variables], the method's guess at a good point of the box
     bint has_point
+    bint point_is_promising  # the guess is nearly feasible, so it is tried out of turn
 
     # The children get upper = split_value and lower = split_value; an integer column gets floor(split_value)
     # and floor(split_value) + 1. A split_column of -1 leaves the choice to the loop's plain bisection.
@@ -47,11 +49,12 @@ cdef struct Method:
     Test reduce
     Test bound
     Step seek  # may set `point`; NULL if `bound` does
+    Test refine  # may be NULL; costlier tightening, which runs once the search for a point has had its turn
     Step branch  # sets the split
     int warm_bytes
     # Eager, as in the paper: both children are reduced and bounded at once and wait under their `priority`;
     # `seek` and `branch` run when a box is taken, and its point is verified as it stands.
-    # Otherwise a box waits under its parent's bound, all four roles run in a row when it is taken, the
+    # Otherwise a box waits under its parent's bound, all roles run in a row when it is taken, the
     # search dives, and the local solver starts from `point`.
     bint eager
 

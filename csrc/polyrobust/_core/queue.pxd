@@ -1,0 +1,45 @@
+# The role that queues boxes: a pool of equal records, and binary heaps over them.
+
+cdef struct Box:
+    double bound
+    double margin_bound
+    Box* next  # in the free list, or on the depth-first stack
+    int depth
+    bint bounded  # an eager method has reduced and bounded it
+    # The lower corner, the upper corner and the method's warm-start bytes follow.
+
+
+cdef struct Pool:
+    int columns
+    size_t box_bytes
+    Box* spare
+    char* chunk  # the newest chunk, whose first word points to the one before
+    size_t chunk_bytes
+    size_t chunk_used
+    size_t nbytes
+    Py_ssize_t in_use
+
+
+cdef struct Entry:
+    double key
+    Box* box
+
+
+cdef struct Heap:
+    Entry* entries
+    Py_ssize_t size
+    Py_ssize_t capacity
+
+
+cdef inline double* lower_of(Box* box) noexcept nogil:
+    return <double*>(box + 1)
+
+
+cdef void open_pool(Pool* pool, int columns, int warm_bytes) noexcept nogil
+cdef void close_pool(Pool* pool) noexcept nogil
+cdef Box* take_box(Pool* pool) noexcept nogil  # NULL when memory is out
+cdef void release_box(Pool* pool, Box* box) noexcept nogil
+
+cdef bint reserve(Heap* heap, Py_ssize_t extra) noexcept nogil  # false when memory is out
+cdef void push(Heap* heap, double key, Box* box) noexcept nogil  # needs reserved room
+cdef Box* pop(Heap* heap) noexcept nogil  # the least key

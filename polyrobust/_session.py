@@ -1,0 +1,148 @@
+"""A problem compiled for one method, and the search that runs on it."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from polyrobust._core.finder import PointFinder
+from polyrobust._core.scale import robust_row_sizes
+from polyrobust._core.search import Search
+from polyrobust._halt import Halt
+from polyrobust._options import Options
+from polyrobust._program import RowKind
+from polyrobust._strategies import load_program, make_strategy
+from polyrobust._tape import Floats
+
+if TYPE_CHECKING:
+    from polyrobust._problem import Problem
+
+DEFAULT_MARGIN = 1e-9  # of a row's size
+# Rounding in the bounds leaves about this much; aiming closer would search for ever.
+LEAST_REL_GAP = 1e-11
+LEAST_ABS_GAP = 1e-30
+SOLO_SECONDS = 0.003  # a search shorter than this is over before other threads could help
+MEGABYTE = 1e6
+
+
+class Session:
+    """Compiles once; `start` then begins a search, as often as wanted, and `advance` runs it."""
+
+    def __init__(
+        self, problem: Problem, options: Options, *, presolve: bool = True, eq_slack: float = 0.0
+    ) -> None:
+        self.problem = problem
+        self.options = options
+        self.sign = -1.0 if problem._tape.maximize else 1.0
+        self.loaded = load_program(problem._tape, options, presolve=presolve, eq_slack=eq_slack)
+        self.program = self.loaded.arrays
+        threads = range(options.thread_count)
+        self.finders = [PointFinder(self.loaded, problem._tape, options.eq_tol) for _ in threads]
+        self.strategies = [make_strategy(self.loaded, options) for _ in threads]
+        self.search = Search(self.loaded, self.strategies, self.finders)
+        self.margins = self._margins()
+        self.gamma: float | None = None
+        self.dropped_margins: list[int] | None = None  # the rows blamed, once the default margin is given up
+        self.start_outcome: str | None = None
+
+    def _margins(self) -> Floats:
+        if self.options.margin is not None:
+            return np.where(self.program.row_kind == RowKind.ROBUST, float(self.options.margin), 0.0)
+        if self.problem._tape.integer.any():
+            return np.zeros(1 + self.program.rows)
+        return DEFAULT_MARGIN * robust_row_sizes(self.loaded)
+
+    def start(
+        self,
+        lower: Floats | None = None,
+        upper: Floats | None = None,
+        *,
+        gamma: float | None = None,
+        first_only: bool = False,
+        elapsed: float = 0.0,
+    ) -> None:
+        """Begins on a box over the Program's columns. `gamma` is in the user's sense."""
+        options, search = self.options, self.search
+        self.gamma = gamma
+        self.dropped_margins = self.start_outcome = None
+        search.reset(
+            max(options.rel_gap, LEAST_REL_GAP),
+            max(options.abs_gap, LEAST_ABS_GAP),
+            math.inf if gamma is None else self.sign * gamma,
+            first_only,
+            elapsed,
+        )
+        search.set_limits(
+            _or_infinity(options.time_limit),
+            _or_infinity(options.node_limit),
+            _or_infinity(options.memory_limit) * MEGABYTE,
+        )
+        search.set_margins(self.margins, options.margin is None)
+        search.add_root(
+            self.program.lower if lower is None else lower, self.program.upper if upper is None else upper
+        )
+
+    def advance(self, seconds: float, nodes: float = math.inf, pause_on_incumbent: bool = False) -> bool:
+        """Runs for a while, or up to a node count. True once the search has ended."""
+        search = self.search
+        if len(self.finders) == 1:
+            search.run(0, seconds, nodes, pause_on_incumbent)
+        elif search.nodes == 0:
+            search.run(0, min(seconds, SOLO_SECONDS), nodes, pause_on_incumbent)
+        else:
+            self._run_threads(seconds, nodes, pause_on_incumbent)
+        self._raise_pending()
+        if self._lacks_default_margin():
+            self.dropped_margins = search.thin_rows()
+            search.drop_margins()
+        return search.halt != Halt.RUNNING
+
+    def _run_threads(self, seconds: float, nodes: float, pause_on_incumbent: bool) -> None:
+        from concurrent.futures import ThreadPoolExecutor
+
+        others = range(1, len(self.finders))
+        with ThreadPoolExecutor(len(others)) as pool:
+            try:
+                for thread in others:
+                    pool.submit(self.search.run, thread, seconds, nodes, pause_on_incumbent)
+                self.search.run(0, seconds, nodes, pause_on_incumbent)
+            except BaseException:
+                self.search.stop()
+                raise
+
+    def _raise_pending(self) -> None:
+        for holder in (self.search, *self.finders):
+            error, holder.error = holder.error, None
+            if error is not None:
+                raise error
+
+    def _lacks_default_margin(self) -> bool:
+        search = self.search
+        return (
+            search.halt in (Halt.ONLY_FRAGILE, Halt.EXHAUSTED)
+            and search.value == math.inf
+            and self.options.margin is None
+            and self.dropped_margins is None
+            and (search.open_count > 0 or search.stuck_box() is not None)
+            and bool(self.margins.any())
+        )
+
+    def offer(self, x: Floats) -> str:
+        """Tries a point in the user's variables. Returns "used", "repaired" or "rejected"."""
+        source = self.program.source
+        searched = (source >= 0) & (source < self.program.variables)
+        guess = np.zeros(self.program.variables)
+        guess[source[searched]] = x[searched]
+        point = self.search.offer(guess, False)
+        if point is None:
+            point = self.search.offer(guess, True)
+        self._raise_pending()
+        if point is None:
+            return "rejected"
+        return "used" if np.array_equal(point[searched], x[searched]) else "repaired"
+
+
+def _or_infinity(limit: float | None) -> float:
+    return math.inf if limit is None else float(limit)

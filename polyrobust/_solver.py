@@ -1,0 +1,128 @@
+"""`solve` and `transcend`: run a search in slices until it ends, and report."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from polyrobust._options import Options
+from polyrobust._point import point_of
+from polyrobust._problem import Problem
+from polyrobust._report import progress_of, result_of
+from polyrobust._result import Progress, Result, Status
+from polyrobust._session import Session
+
+SLICE_SECONDS = 0.05
+Callback = Callable[[Progress], Any]
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = Options.method,
+    rel_gap: float = Options.rel_gap,
+    abs_gap: float = Options.abs_gap,
+    margin: float | None = None,
+    eq_tol: float = Options.eq_tol,
+    x0: Any = None,
+    time_limit: float | None = None,
+    node_limit: float | None = None,
+    memory_limit: float | None = None,
+    threads: int = 1,
+    callback: Callback | None = None,
+    verbose: bool = False,
+    monotonic_bound: str = Options.monotonic_bound,
+) -> Result:
+    """Finds a global optimum that is exactly feasible, and proves it.
+
+    Args:
+        method: "auto", the tuned path, or "monotonic", Tuy's algorithm and nothing else.
+        rel_gap, abs_gap: the search ends when either is closed.
+        margin: the slack that a point needs in each nonlinear inequality to count in `bound`.
+            The default follows each row's scale; 0 gives classical global optimization.
+        eq_tol: how far a returned point may miss an equality.
+        x0: a start, in the order of `problem.variables` or as a mapping from variables or names.
+        time_limit, node_limit, memory_limit: in seconds, nodes and megabytes.
+        threads: how many threads share the search; -1 for every core.
+        callback: gets a `Progress` at each new incumbent and about 20 times a second. It may return True
+            to stop the search, or a point to offer, which is verified like any other.
+        verbose: shows progress on standard error.
+        monotonic_bound: the bound of method="monotonic": "corner", "polyblock" or "refined".
+
+    Ctrl-C raises a KeyboardInterrupt whose `.result` holds the search so far.
+    """
+    options = Options(
+        method, rel_gap, abs_gap, margin, eq_tol, time_limit, node_limit, memory_limit, threads, monotonic_bound
+    )
+    return _solve(problem, options, None, x0=x0, callback=callback, verbose=verbose)
+
+
+def transcend(problem: Problem, gamma: float, **options: Any) -> Result:
+    """Procedure (*, gamma): a feasible point at least as good as gamma, or proof that none has the margin.
+
+    It stops at the first such point, with `success` true. The options are those of `solve`.
+    """
+    if not isinstance(gamma, numbers.Real) or math.isnan(gamma):
+        raise ValueError(f"gamma must be a number, not {gamma!r}.")
+    hooks = {name: options.pop(name) for name in ("x0", "callback", "verbose") if name in options}
+    return _solve(problem, Options(**options), float(gamma), **hooks)
+
+
+def _solve(
+    problem: Problem,
+    options: Options,
+    gamma: float | None,
+    *,
+    x0: Any = None,
+    callback: Callback | None = None,
+    verbose: bool = False,
+) -> Result:
+    started = time.perf_counter()
+    if not isinstance(problem, Problem):
+        raise TypeError(f"Expected a Problem, not {type(problem).__name__}.")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}.")
+    start = None if x0 is None else point_of(problem, x0)
+
+    def attempt(options: Options, eq_slack: float) -> Result:
+        session = Session(problem, options, eq_slack=eq_slack)
+        session.start(gamma=gamma, first_only=gamma is not None, elapsed=time.perf_counter() - started)
+        try:
+            if start is not None:
+                session.start_outcome = session.offer(start)
+            _drive(session, callback)
+            return result_of(session)
+        except KeyboardInterrupt as interrupt:
+            session.search.stop()
+            interrupt.result = result_of(session)  # type: ignore[attr-defined]
+            raise
+
+    result = attempt(options, 0.0)
+    tape = problem._tape
+    if result.status == Status.INFEASIBLE and options.eq_tol > 0 and (tape.row_lower == tape.row_upper).any():
+        # Infeasible has to mean that no point is accepted, also none that misses an equality by eq_tol.
+        nodes_left = None if options.node_limit is None else max(options.node_limit - result.nodes, 0)
+        widened = attempt(replace(options, node_limit=nodes_left), options.eq_tol)
+        return replace(widened, nodes=result.nodes + widened.nodes)
+    return result
+
+
+def _drive(session: Session, callback: Callback | None) -> None:
+    ended = False
+    while not ended:
+        ended = session.advance(SLICE_SECONDS, pause_on_incumbent=callback is not None)
+        if callback is None:
+            continue
+        reply = callback(progress_of(session))
+        if reply is None or isinstance(reply, bool | np.bool_):
+            if reply:
+                session.search.stop()
+                return
+        else:
+            session.offer(point_of(session.problem, reply))

@@ -1,0 +1,18 @@
+"""The one place that assembles a method: the Program it searches, and a workspace for each thread."""
+
+from __future__ import annotations
+
+from polyrobust._core.lifted import LiftedStrategy
+from polyrobust._core.program import LoadedProgram
+from polyrobust._core.strategy import Strategy
+from polyrobust._options import Options
+from polyrobust._presolve import compile_program
+from polyrobust._tape import Tape
+
+
+def load_program(tape: Tape, options: Options, *, presolve: bool, eq_slack: float) -> LoadedProgram:
+    return LoadedProgram(compile_program(tape, presolve=presolve, eq_slack=eq_slack))
+
+
+def make_strategy(loaded: LoadedProgram, options: Options) -> Strategy:
+    return LiftedStrategy(loaded)
