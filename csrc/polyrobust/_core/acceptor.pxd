@@ -1,0 +1,17 @@
+# Maps a point of the Program back to the user's variables and has it verified.
+
+from polyrobust._core.derivatives cimport Evaluator
+from polyrobust._core.verifier cimport Verdict, Verifier
+
+
+cdef struct Acceptor:
+    Evaluator* evaluator
+    Verifier* verifier
+    double* user_point  # [user's variables]
+    double threshold
+    bint strict
+    long long total_work  # of the finder so far, which exact arithmetic may take a share of
+
+
+# HOLDS leaves the point in `user_point` and its value in the verifier. A doubt is settled only if `exactly`.
+cdef Verdict accept_point(Acceptor* acceptor, const double* x, bint exactly) noexcept nogil

@@ -1,0 +1,72 @@
+"""Gives back the variables that presolve removed, each on the side that its row needs."""
+
+from libc.math cimport ceil, fabs, floor, rint
+
+from polyrobust._core.derivatives cimport Evaluator, evaluate, evaluate_function
+from polyrobust._core.interval cimport EPS, TINY, clamp, finite, greatest
+from polyrobust._core.program cimport Program
+from polyrobust._core.tape cimport Tape
+from polyrobust._core.verifier cimport (
+    DOUBTFUL, FAILS, HOLDS, NO_BETTER, Verdict, Verifier, screen_point, settle_point)
+
+
+cdef double NUDGE_GROWTH = 8
+cdef double LARGEST_NUDGE = 1e-10  # relative to the size of the variable's definition
+cdef double INTEGER_SLACK = 1e-9
+
+
+cdef bint give_back(Acceptor* acceptor, const double* x, double nudge) noexcept nogil:
+    """False if some variable is not finite."""
+    cdef Evaluator* evaluator = acceptor.evaluator
+    cdef const Program* program = evaluator.program
+    cdef const Tape* tape = &acceptor.verifier.tape
+    cdef double value
+    cdef int j, source, side
+    for j in range(tape.variables):
+        source, side = program.source[j], program.side[j]
+        if source >= 0:
+            value = x[source]
+        else:
+            evaluate_function(evaluator, -source)
+            value = evaluator.value[-source] + side * nudge * greatest(evaluator.size[-source], TINY / EPS)
+        if not finite(value):
+            return False
+        if not tape.integer[j]:
+            acceptor.user_point[j] = clamp(value, tape.lower[j], tape.upper[j]) + 0.0
+            continue
+        if side != 0 and fabs(value - rint(value)) > INTEGER_SLACK:
+            value = ceil(value) if side > 0 else floor(value)
+        value = clamp(rint(value), ceil(tape.lower[j]), floor(tape.upper[j])) + 0.0
+        if value < tape.lower[j]:
+            return False
+        acceptor.user_point[j] = value
+    return True
+
+
+cdef Verdict accept_point(Acceptor* acceptor, const double* x, bint exactly) noexcept nogil:
+    cdef const Program* program = acceptor.evaluator.program
+    cdef Verifier* verifier = acceptor.verifier
+    cdef Verdict verdict = FAILS
+    cdef bint removed = False, sided = False
+    cdef double nudge = 0, shortfall = 0
+    cdef int j, failed_row = -1
+    for j in range(program.user_variables):
+        removed |= program.source[j] < 0
+        sided |= program.source[j] < 0 and program.side[j] != 0
+    if removed:
+        evaluate(acceptor.evaluator, x)
+    while nudge <= LARGEST_NUDGE and give_back(acceptor, x, nudge):
+        verdict = screen_point(verifier, acceptor.user_point, acceptor.threshold, acceptor.strict)
+        if verdict == HOLDS or verdict == NO_BETTER or not sided:
+            break
+        # A failure that nudging leaves as it is has another cause.
+        if nudge > EPS and verifier.failed_row == failed_row and verifier.shortfall == shortfall:
+            break
+        failed_row, shortfall = verifier.failed_row, verifier.shortfall
+        nudge = nudge * NUDGE_GROWTH if nudge else EPS
+    if verdict == DOUBTFUL and exactly:
+        if settle_point(verifier, acceptor.user_point, acceptor.threshold, acceptor.strict,
+                        acceptor.total_work):
+            return HOLDS
+        return FAILS
+    return verdict

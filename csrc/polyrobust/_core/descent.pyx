@@ -1,0 +1,211 @@
+"""Sequential quadratic programming with exact Hessians, an l1 penalty and a trust region (Fletcher's Sl1QP)."""
+
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
+
+from polyrobust._core.clock cimport must_stop
+from polyrobust._core.derivatives cimport Evaluator, evaluate, fill_hessian
+from polyrobust._core.interval cimport EPS, clamp, finite, greatest, least
+from polyrobust._core.local cimport (
+    Local, apply_step, correct_step, linearize, load_constraints, miss_of, reset_targets, solve_step)
+from polyrobust._core.program cimport Program
+from polyrobust._core.quadratic cimport Quadratic
+
+
+cdef int MOST_ITERATIONS = 150
+cdef int MOST_CORRECTIONS = 4
+cdef int MOST_NUDGES = 8
+cdef int STALL_ITERATIONS = 8  # infeasible ones that may pass without a real fall in the violation
+cdef double REAL_FALL = 0.9
+cdef double FIRST_RADIUS = 1
+cdef double LARGEST_RADIUS = 1e3
+cdef double SMALLEST_RADIUS = 1e-12
+cdef double ACCEPTABLE_RATIO = 0.05  # of the actual gain to the predicted one
+cdef double GOOD_RATIO = 0.7
+cdef double FIRST_PENALTY = 10  # relative to the objective's slope
+cdef double PENALTY_STEP = 100  # the most that one subproblem raises it by
+cdef double LARGEST_PENALTY = 1e12
+cdef double RELATIVE_GAIN = 1e-9  # a smaller predicted gain ends the descent
+cdef double ABSOLUTE_GAIN = 1e-12
+cdef double NEARLY_FEASIBLE = 1e-6  # in the rows' scaled units
+cdef double BOUND_TOLERANCE = 1e-13
+cdef double OPTIMISM = 10  # how many predicted gains a converging descent is believed to have left
+cdef double UNBOUNDED = -2e20
+
+
+cdef struct Descent:
+    double radius
+    double penalty
+    double violation  # at x
+    double predicted  # the gain in merit that the subproblem promises
+    double step  # its length
+    double least_violation
+    int stalled
+
+
+cdef double violation_of(const Local* local, const double* values) noexcept nogil:
+    """The scaled total, less what rounding explains."""
+    cdef double miss, total = 0
+    cdef int function
+    for function in range(1, local.evaluator.count):
+        miss = miss_of(local, function, values[function]) - 4 * EPS * local.size[function]
+        if miss > 0:
+            total += miss / local.norm[function]
+    return total
+
+
+cdef bint enter_domain(Local* local) noexcept nogil:
+    """Linearizes at x, or else at a point ever further from it where the model is defined."""
+    cdef const Program* program = local.program
+    cdef unsigned int seed = 1
+    cdef double reach, share
+    cdef int attempt, j, k
+    memcpy(local.spare, local.x, program.variables * sizeof(double))
+    for attempt in range(MOST_NUDGES):
+        if evaluate(local.evaluator, local.x) and linearize(local):
+            return True
+        for k in range(local.free_count):
+            j = local.free[k]
+            reach = 0.01 * (1 << 2 * attempt) * least(program.upper[j] - program.lower[j],
+                                                      1 + fabs(local.spare[j]))
+            seed = seed * 1664525u + 1013904223u
+            share = 0.05 + 0.9 * (seed >> 8) / <double>(1 << 24)
+            local.x[j] = (share * greatest(local.spare[j] - reach, program.lower[j])
+                          + (1 - share) * least(local.spare[j] + reach, program.upper[j]))
+    return False
+
+
+cdef void load_objective(Local* local, bint curved) noexcept nogil:
+    cdef Quadratic* qp = &local.qp
+    cdef const Evaluator* evaluator = local.evaluator
+    cdef const double* line
+    cdef double* target
+    cdef Py_ssize_t a, b, n = qp.n
+    cdef double largest = 0
+    for a in range(n):
+        qp.gradient[a] = evaluator.jacobian[local.free[a]] * local.unit[a]
+    for a in range(n if curved else 0):
+        line = evaluator.hessian + <Py_ssize_t>local.free[a] * local.program.variables
+        target = qp.hessian + a * n
+        for b in range(n):
+            target[b] = line[local.free[b]] * local.unit[a] * local.unit[b]
+            largest += fabs(target[b])
+    qp.curved = 0 < largest < INFINITY
+    qp.work += 2 * n * n * curved
+
+
+cdef bint propose_step(Local* local, Descent* descent, bint curved) noexcept nogil:
+    cdef Quadratic* qp = &local.qp
+    cdef int k
+    load_constraints(local, descent.radius)
+    load_objective(local, curved)
+    qp.penalty = descent.penalty
+    qp.penalty_cap = least(PENALTY_STEP * descent.penalty, LARGEST_PENALTY * local.norm[0])
+    qp.tolerance = BOUND_TOLERANCE
+    if not solve_step(local):
+        return False
+    descent.penalty = qp.penalty
+    descent.predicted = qp.penalty * (descent.violation - qp.violation) - qp.objective
+    descent.step = 0
+    for k in range(qp.n):
+        descent.step = greatest(descent.step, fabs(qp.value[k]))
+    return finite(descent.predicted)
+
+
+cdef double gain_at(Local* local, const Descent* descent, const double* point) noexcept nogil:
+    cdef const double* values = local.evaluator.value
+    if not evaluate(local.evaluator, point):
+        return -INFINITY
+    return local.value[0] - values[0] + descent.penalty * (descent.violation - violation_of(local, values))
+
+
+cdef double try_step(Local* local, const Descent* descent) noexcept nogil:
+    """Leaves the step, bent back to the curved rows, evaluated in `trial`. Returns its gain in merit."""
+    cdef size_t nbytes = local.program.variables * sizeof(double)
+    cdef double gain, corrected
+    cdef int _
+    apply_step(local, local.trial)
+    gain = gain_at(local, descent, local.trial)
+    for _ in range(MOST_CORRECTIONS):
+        if gain == -INFINITY or (descent.penalty * violation_of(local, local.evaluator.value)
+                                 <= ACCEPTABLE_RATIO * descent.predicted):
+            break
+        memcpy(local.spare, local.trial, nbytes)
+        if not correct_step(local, local.spare):
+            break
+        corrected = gain_at(local, descent, local.spare)
+        if not corrected > gain:
+            return gain_at(local, descent, local.trial) if gain > 0 else gain
+        gain = corrected
+        memcpy(local.trial, local.spare, nbytes)
+    return gain
+
+
+cdef void relax_penalty(const Local* local, Descent* descent) noexcept nogil:
+    """A penalty far above the multipliers would force short steps along curved rows."""
+    cdef const Quadratic* qp = &local.qp
+    cdef double largest = 0
+    cdef int i
+    if qp.violation > 0:
+        return
+    for i in range(qp.m):
+        largest = greatest(largest, fabs(qp.multiplier[i]))
+    descent.penalty = greatest(3 * largest, greatest(local.norm[0], 0.1 * descent.penalty))
+
+
+cdef bint has_stalled(const Local* local, Descent* descent) noexcept nogil:
+    if local.qp.violation == 0 or descent.violation < REAL_FALL * descent.least_violation:
+        descent.least_violation, descent.stalled = descent.violation, 0
+    else:
+        descent.stalled += 1
+    return descent.stalled > STALL_ITERATIONS
+
+
+cdef inline double negligible_gain(const Local* local) noexcept nogil:
+    return RELATIVE_GAIN * fabs(local.value[0]) + 8 * EPS * local.size[0] + ABSOLUTE_GAIN
+
+
+cdef bint descend(Local* local, double threshold) noexcept nogil:
+    cdef Descent descent = Descent(FIRST_RADIUS, 0, 0, 0, 0, INFINITY, 0)
+    cdef Quadratic* qp = &local.qp
+    cdef double gain, last_predicted = 0
+    cdef bint curved, is_final
+    cdef int iteration
+    reset_targets(local)
+    if not enter_domain(local):
+        return False
+    descent.penalty = FIRST_PENALTY * local.norm[0]
+    descent.violation = violation_of(local, local.value)
+    local.multiplier[0] = 1
+    curved = fill_hessian(local.evaluator, local.multiplier)
+    for iteration in range(MOST_ITERATIONS):
+        if must_stop(qp.clock) or not propose_step(local, &descent, curved):
+            return False
+        is_final = descent.predicted <= negligible_gain(local)
+        if (qp.violation == 0 and descent.step < descent.radius and descent.predicted < 0.5 * last_predicted
+                and local.value[0] + qp.objective - OPTIMISM * descent.predicted > threshold):
+            return False
+        gain = try_step(local, &descent)
+        if not gain >= (0 if is_final else ACCEPTABLE_RATIO * descent.predicted):
+            descent.radius = 0.25 * descent.step
+            last_predicted = 0
+            if is_final or descent.radius < SMALLEST_RADIUS:
+                break
+            continue
+        memcpy(local.x, local.trial, local.program.variables * sizeof(double))
+        if is_final:
+            break
+        if not linearize(local):
+            return False
+        descent.violation = violation_of(local, local.value)
+        if local.value[0] < UNBOUNDED and descent.violation <= NEARLY_FEASIBLE:
+            break
+        if has_stalled(local, &descent):
+            break
+        last_predicted = descent.predicted if qp.violation == 0 else 0
+        if gain >= GOOD_RATIO * descent.predicted:
+            descent.radius = clamp(3 * descent.step, descent.radius, LARGEST_RADIUS)
+        relax_penalty(local, &descent)
+        local.multiplier[0] = 1
+        curved = fill_hessian(local.evaluator, local.multiplier)
+    return descent.violation <= NEARLY_FEASIBLE or qp.violation == 0

@@ -1,0 +1,19 @@
+from typing import Literal
+
+from polyrobust._core.arena import Arena
+from polyrobust._core.program import LoadedProgram
+from polyrobust._tape import Floats, Tape
+
+class PointFinder(Arena):
+    error: BaseException | None
+    def __init__(self, loaded_program: LoadedProgram, tape: Tape, eq_tol: float) -> None: ...
+    @property
+    def work(self) -> int: ...
+    def find(
+        self,
+        how: Literal["verify", "repair", "descend"],
+        guess: Floats,
+        *,
+        threshold: float = ...,
+        strict: bool = True,
+    ) -> tuple[Floats, float] | None: ...
