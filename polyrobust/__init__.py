@@ -4,8 +4,9 @@ from polyrobust._arrays import signomial, variables
 from polyrobust._errors import FormatError, ModelError
 from polyrobust._examples import example
 from polyrobust._expression import Constraint, Expression, Variable
-from polyrobust._formats.files import read
+from polyrobust._formats.files import read, write
 from polyrobust._problem import Problem
+from polyrobust._sympy import from_sympy
 
 __all__ = [
     "Constraint",
@@ -15,7 +16,9 @@ __all__ = [
     "Problem",
     "Variable",
     "example",
+    "from_sympy",
     "read",
     "signomial",
     "variables",
+    "write",
 ]

@@ -101,7 +101,8 @@ def variables(
             f'lb, ub and integer of "{name}" must broadcast to the shape {array.shape}.'
         ) from None
     for index in np.ndindex(array.shape):
-        array[index] = Variable(indexed_name(name, index), lows[index], highs[index], flags[index])
+        domain: tuple[Any, ...] = lows[index], highs[index], flags[index]
+        array[index] = Variable(indexed_name(name, index), *domain)
     return array.view(ExpressionArray)
 
 

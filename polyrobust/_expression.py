@@ -241,6 +241,16 @@ def power(base: Expression, exponent: Any) -> Expression:
     return Expression(POWER, (base,), (), to_exponent(exponent))
 
 
+def constant_exponent(exponent: Expression, owner: str) -> float:
+    """An exponent such as 1/3 is rounded to a double, as it is in Python."""
+    if exponent._op == CONSTANT:
+        return exponent._value
+    try:
+        return float(value_of(exponent, (), ()))
+    except ModelError:
+        raise ModelError(f"{owner} has a variable in an exponent, but {SUPPORTED}.") from None
+
+
 def product(factors: Sequence[Expression]) -> Expression:
     if len(factors) > 1:
         return Expression(PRODUCT, tuple(factors))
@@ -330,7 +340,7 @@ def _restore_variable(key: tuple[int, bytes], name: str, lb: float, ub: float, i
 
 
 def value_of(item: Any, variables: Sequence[Variable], x: Floats | Sequence[float]) -> Any:
-    """The value at x of an expression, a number, a variable's name, or an array of these; NaN if undefined."""
+    """The value at x of an expression, a number, a variable's name or an array of them; NaN if undefined."""
     if isinstance(item, (np.ndarray, list, tuple)):
         items = np.asarray(item, dtype=object)
         return np.array(_evaluate(list(items.flat), variables, x)).reshape(items.shape)

@@ -26,7 +26,7 @@ def nearest_double(number: Any) -> float:
 
 
 def held_double(number: Any) -> float | None:
-    """The double that equals the number or prints as it, which are the two readings that rows are judged by."""
+    """The double that equals the number or prints as it: the two readings that rows are judged by."""
     nearest = nearest_double(number)
     if not isinstance(number, (Rational, Decimal)) or not math.isfinite(nearest):
         return nearest

@@ -75,7 +75,8 @@ def _pieces(node: Expression, place: int, leading: bool) -> Iterator[str | tuple
 def _needs_parentheses(node: Expression, place: int, leading: bool) -> bool:
     if node._op == Op.CONSTANT:
         return node._value < 0 and not leading
-    return _BINDING[node._op] < place
+    negation = node._op == Op.SUM and len(node._operands) == 1 and node._weights[0] < 0
+    return (IN_PRODUCT if negation and leading else _BINDING[node._op]) < place
 
 
 def _sum_pieces(node: Expression, leading: bool) -> Iterator[str | tuple[Expression, int, bool]]:
@@ -85,9 +86,16 @@ def _sum_pieces(node: Expression, leading: bool) -> Iterator[str | tuple[Express
             yield " - " if index else "-"
         elif index:
             yield " + "
+        if _is_bare_coefficient(weight, operand):
+            yield number_text(abs(weight))
+            continue
         if abs(weight) != 1:
             yield number_text(abs(weight)) + "*"
         if operand._op == Op.CONSTANT:
             yield number_text(abs(operand._value))
         else:
             yield operand, IN_SUM if weight == 1 else IN_PRODUCT, leading and index == 0 and weight == 1
+
+
+def _is_bare_coefficient(weight: float, operand: Expression) -> bool:
+    return operand._op == Op.CONSTANT and operand._value == 1 and abs(weight) != 1

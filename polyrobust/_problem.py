@@ -181,7 +181,7 @@ def _rows_in(group: Any, name: str, index: tuple[int, ...]) -> Iterator[tuple[tu
 
 def _why_not_a_row(item: Any) -> str:
     if isinstance(item, (bool, np.bool_)):
-        return f"is {item}, not a constraint: Python compared two numbers. Put a variable in it, or leave it out."
+        return f"is {item}, not a constraint: Python compared two numbers. Use a variable, or leave it out."
     if isinstance(item, Expression):
         return f"is the expression {item}, not a constraint. Compare it with <=, >= or ==."
     return f"is a {type(item).__name__}, not a constraint such as x + y <= 1."

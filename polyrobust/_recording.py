@@ -26,7 +26,7 @@ Parts = tuple[Sequence[Expression], tuple[float, ...]]
 
 
 class Recorder:
-    """Flattens chains of sums and of products. A shared node stays whole, which keeps the tape linear in size."""
+    """Flattens chains of sums and of products. A shared node stays whole, to keep the tape linear in size."""
 
     def __init__(self, objective: Expression, rows: Sequence[Constraint]) -> None:
         self._roots = [objective, *(row.body for row in rows)]

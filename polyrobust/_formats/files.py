@@ -1,16 +1,56 @@
-"""Reading and writing models, by the file's name."""
+"""Reading and writing models, in the format that the file's name gives."""
 
 from __future__ import annotations
 
+import gzip
 import os
 from pathlib import Path
 
-from polyrobust._formats.nl_reader import read_nl
+from polyrobust._errors import FormatError, ModelError
+from polyrobust._formats.nl_reader import name_file, read_nl
+from polyrobust._formats.nl_writer import NlWriter
+from polyrobust._formats.pip_reader import read_lp, read_pip
+from polyrobust._formats.pip_writer import pip_text
 from polyrobust._formats.source import load_bytes
 from polyrobust._problem import Problem
 
+READERS = {".nl": read_nl, ".pip": read_pip, ".lp": read_lp}
+
+
+def _format_of(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
 
 def read(path: str | os.PathLike[str]) -> Problem:
-    """The model in an .nl file, which may be gzipped."""
+    """The model in an .nl, .pip or .lp file, which may be gzipped."""
     path = Path(path)
-    return read_nl(load_bytes(path), path)
+    if _format_of(path) not in READERS:
+        path.stat()  # a missing file is the likelier mistake
+        raise FormatError(f"{path}: the name must end in .nl, .pip or .lp, which .gz may follow.")
+    return READERS[_format_of(path)](load_bytes(path), path)
+
+
+def write(problem: Problem, path: str | os.PathLike[str]) -> None:
+    """Writes an .nl file, with its names in .col and .row files beside it, or a .pip file. Add .gz to compress."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"write() takes a Problem and then a path, not a {type(problem).__name__}.")
+    path = Path(path)
+    for target, text in _contents(problem, path).items():
+        data = text.encode()
+        target.write_bytes(gzip.compress(data, mtime=0) if target.suffix.lower() == ".gz" else data)
+
+
+def _contents(problem: Problem, path: Path) -> dict[Path, str]:
+    """All is worked out before anything is written, so that a refusal leaves no file."""
+    kind = _format_of(path)
+    if kind not in (".nl", ".pip"):
+        raise FormatError(f"{path}: the name must end in .nl or .pip, which .gz may follow.")
+    try:
+        if kind == ".pip":
+            return {path: pip_text(problem)}
+        writer = NlWriter(problem)
+        names = {name_file(path, ".col"): writer.column_names(), name_file(path, ".row"): writer.row_names()}
+        return {path: writer.text(), **names}
+    except ModelError as error:
+        way_out = " Write an .nl file instead." if kind == ".pip" else ""
+        raise FormatError(f"{path}: {error}.{way_out}") from None

@@ -19,9 +19,9 @@ from polyrobust._expression import (
     Expression,
     Variable,
     constant,
+    constant_exponent,
     power,
     require_interval,
-    value_of,
     weighted_sum,
 )
 from polyrobust._formats.nl_header import Header, open_nl
@@ -210,9 +210,7 @@ class NlReader:
     def _refuse_function(self) -> None:
         for _ in range(3):
             self.stream.integer()
-        raise self.stream.error(
-            f"the model imports the function {quoted(self.stream.name())}, but {SUPPORTED}."
-        )
+        raise self.stream.error(f"the function {quoted(self.stream.name())} is imported, but {SUPPORTED}.")
 
     def _expression(self, owner: str) -> Expression:
         waiting: list[tuple[int, int, list[Expression]]] = []  # opcode, arity, operands so far
@@ -296,13 +294,3 @@ class NlReader:
             missing.append("some linear terms")
         if missing:
             raise self.stream.error(f"without {missing[0]}, {CUT_SHORT}")
-
-
-def constant_exponent(exponent: Expression, owner: str) -> float:
-    """An exponent such as 1/3 is rounded to a double, as it is in Python."""
-    if exponent._op == CONSTANT:
-        return exponent._value
-    try:
-        return float(value_of(exponent, (), ()))
-    except ModelError:
-        raise ModelError(f"{owner} has a variable in an exponent, but {SUPPORTED}.") from None

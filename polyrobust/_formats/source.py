@@ -77,3 +77,12 @@ def quoted(text: str) -> str:
     """A piece of a file, made safe and short for a message."""
     shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:MAX_QUOTED])
     return f'"{shown}{"..." * (len(text) > MAX_QUOTED)}"'
+
+
+def unused_name(name: str, taken: set[str]) -> str:
+    """The name, or one like it, which is then taken too."""
+    candidate, number = name, len(taken)
+    while candidate in taken:
+        candidate, number = f"{name}_{number}", number + 1
+    taken.add(candidate)
+    return candidate
