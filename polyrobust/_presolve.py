@@ -5,8 +5,13 @@ from __future__ import annotations
 from polyrobust._core.draft import Draft
 from polyrobust._core.layout import lay_out
 from polyrobust._core.lowering import lower_tape
+from polyrobust._core.row_presolve import absorb_simple_rows, merge_parallel_rows
+from polyrobust._core.substitution import substitute_variables
 from polyrobust._program import Program
 from polyrobust._tape import Tape
+
+# Rows that fix variables make it worth lowering again, since those variables are then numbers.
+RELOWERINGS = 3
 
 
 def compile_program(
@@ -20,4 +25,13 @@ def compile_program(
     """
     draft = Draft(tape)
     lower_tape(draft, presolve, expand, eq_slack)
-    return lay_out(draft, presolve)
+    if not presolve:
+        return lay_out(draft, drop_unused=False)
+    relowerings = 0
+    while absorb_simple_rows(draft) and relowerings < RELOWERINGS:
+        draft = Draft(tape, earlier=draft)
+        lower_tape(draft, presolve, expand, eq_slack)
+        relowerings += 1
+    merge_parallel_rows(draft)
+    substitute_variables(draft, use_equalities=eq_slack == 0)
+    return lay_out(draft, drop_unused=True)

@@ -66,6 +66,13 @@ cdef inline void* next_match(const Table* table, uint64_t key, size_t* probes) n
             return entry.item
 
 
+cdef inline Term term_of(Monomial* monomial, Ball coefficient) noexcept:
+    cdef Term term
+    term.monomial = monomial
+    term.coefficient = coefficient
+    return term
+
+
 cdef inline bint is_linear(const Monomial* monomial) noexcept:
     return monomial.count == 1 and monomial.factors[0].column.monomial == monomial
 
@@ -90,7 +97,7 @@ cdef class Algebra(Arena):
     cdef Column* new_column(self, double lower, double upper, bint integer) except NULL
 
     # One monomial and one sum can be under construction at a time.
-    cdef int push_factor(self, Column* column, Ball power) except -1
+    cdef int push_factor(self, Column* column, Ball exponent) except -1
     cdef int push_monomial(self, const Monomial* monomial) except -1
     cdef Monomial* close_monomial(self) except NULL
     cdef int push_term(self, Monomial* monomial, Ball coefficient) except -1
@@ -104,7 +111,7 @@ cdef class Algebra(Arena):
 
 
 # Whether a Program may hold this exponent: see its docstring.
-cdef bint is_admissible_power(Ball power) noexcept
+cdef bint is_admissible_power(Ball exponent) noexcept
 
 cdef void sort_terms(Sum signomial) noexcept
 

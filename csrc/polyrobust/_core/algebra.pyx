@@ -29,7 +29,7 @@ cdef class Algebra(Arena):
 
     cdef void* allocate(self, size_t size) except NULL:
         """Zeroed memory that lives as long as the algebra."""
-        size = (size + 8) & ~<size_t>7 if size % 8 or size == 0 else size
+        size = (max(size, <size_t>1) + 7) & ~<size_t>7
         if size > self.spare_bytes:
             if self.nbytes + size > MEMORY_LIMIT:
                 raise ModelError(
@@ -72,7 +72,7 @@ cdef class Algebra(Arena):
 
     cdef Column* new_column(self, double lower, double upper, bint integer) except NULL:
         cdef Column* column = <Column*>self.allocate(sizeof(Column))
-        cdef Factor factor = Factor(column, exact(1))
+        cdef Factor factor = factor_of(column, exact(1))
         if self.column_count == self.column_capacity:
             self.columns = <Column**>self.enlarge(self.columns, &self.column_capacity, sizeof(Column*))
         self.columns[self.column_count] = column
@@ -83,24 +83,24 @@ cdef class Algebra(Arena):
         column.monomial = new_monomial(self, &factor, 1)
         return column
 
-    cdef int push_factor(self, Column* column, Ball power) except -1:
+    cdef int push_factor(self, Column* column, Ball exponent) except -1:
         cdef Ball total
         cdef Factor factor
         cdef Sum alone
         while column.slot >= 0:
-            total = plus(self.open_factors[column.slot].power, power)
+            total = plus(self.open_factors[column.slot].power, exponent)
             if is_admissible_power(total):
                 self.open_factors[column.slot].power = total
                 return 0
             # x**0.1 * x**0.9 is not quite x, so the second factor gets a column of its own.
-            factor = Factor(column, power)
+            factor = factor_of(column, exponent)
             self.single_term(intern(self, &factor, 1), exact(1), &alone)
-            column, power = self.intermediate(alone, NULL), exact(1)
+            column, exponent = self.intermediate(alone, NULL), exact(1)
         if self.open_factor_count == self.open_factor_capacity:
             self.open_factors = <Factor*>self.enlarge(
                 self.open_factors, &self.open_factor_capacity, sizeof(Factor))
         column.slot = self.open_factor_count
-        self.open_factors[column.slot] = Factor(column, power)
+        self.open_factors[column.slot] = factor_of(column, exponent)
         self.open_factor_count += 1
         return 0
 
@@ -136,7 +136,7 @@ cdef class Algebra(Arena):
         if self.open_term_count == self.open_term_capacity:
             self.open_terms = <Term*>self.enlarge(self.open_terms, &self.open_term_capacity, sizeof(Term))
         monomial.slot = self.open_term_count
-        self.open_terms[monomial.slot] = Term(monomial, coefficient)
+        self.open_terms[monomial.slot] = term_of(monomial, coefficient)
         self.open_term_count += 1
         return 0
 
@@ -164,7 +164,7 @@ cdef class Algebra(Arena):
     cdef int single_term(self, Monomial* monomial, Ball coefficient, Sum* result) except -1:
         require_finite(coefficient)
         result.terms = <Term*>self.allocate(sizeof(Term))
-        result.terms[0] = Term(monomial, coefficient)
+        result.terms[0] = term_of(monomial, coefficient)
         result.count = not is_exactly(coefficient, 0)
         return 0
 
@@ -197,10 +197,10 @@ cdef class Algebra(Arena):
         return column
 
 
-cdef bint is_admissible_power(Ball power) noexcept:
-    if is_whole(power.mid):
-        return power.radius == 0 and fabs(power.mid) <= INTEGER_LIMIT
-    return excludes_zero(power) and power.radius <= 4 * EPS * greatest(1, fabs(power.mid))
+cdef bint is_admissible_power(Ball exponent) noexcept:
+    if is_whole(exponent.mid):
+        return exponent.radius == 0 and fabs(exponent.mid) <= INTEGER_LIMIT
+    return excludes_zero(exponent) and exponent.radius <= 4 * EPS * greatest(1, fabs(exponent.mid))
 
 
 cdef void sort_terms(Sum signomial) noexcept:
@@ -226,6 +226,13 @@ cdef Interval range_of(Sum signomial, const Interval* ranges) noexcept:
             product = multiply(product, base if factor.power.mid == 1 else power(base, factor.power.mid))
         total = add(total, product)
     return total
+
+
+cdef inline Factor factor_of(Column* column, Ball exponent) noexcept:
+    cdef Factor factor
+    factor.column = column
+    factor.power = exponent
+    return factor
 
 
 cdef inline int require_finite(Ball coefficient) except -1:

@@ -1,7 +1,8 @@
 # A model on its way from Tape to Program.
 
 from polyrobust._core.algebra cimport Algebra, Sum
-from polyrobust._core.ball cimport Ball
+from polyrobust._core.ball cimport Ball, minus
+from polyrobust._core.interval cimport finite
 from polyrobust._core.program cimport RowKind
 from polyrobust._core.tape cimport Tape
 
@@ -13,6 +14,11 @@ cdef struct Row:  # lower <= body + constant <= upper
     Ball upper
     RowKind kind
     bint dropped
+
+
+cdef inline Ball less_constant(const Row* row, Ball bound) noexcept:
+    """What a bound of the row says of its body alone."""
+    return minus(bound, row.constant) if finite(bound.mid) else bound
 
 
 cdef class Draft:

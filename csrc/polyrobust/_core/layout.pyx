@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY
 
-from polyrobust._core.algebra cimport Algebra, Column, Monomial, Sum, Term, is_linear
+from polyrobust._core.algebra cimport Algebra, Column, Monomial, Sum, Term, is_linear, term_of
 from polyrobust._core.arena cimport doubles_of, flags_of, ints_of
 from polyrobust._core.ball cimport Ball, exact, literal, lower_end, minus, upper_end
 from polyrobust._core.draft cimport Draft, Row
@@ -79,7 +79,7 @@ cdef class Layout:
                 self.collect(column.formula)
             elif column.nonzero or (column.defined and (column.lower > -INFINITY
                                                         or i < self.draft.tape.variables)):
-                alone = Term(column.monomial, exact(1))
+                alone = term_of(column.monomial, exact(1))
                 self.collect(Sum(1, &alone))
 
     cdef void collect(self, Sum function) noexcept:

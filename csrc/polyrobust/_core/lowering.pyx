@@ -132,7 +132,8 @@ cdef class Lowering:
     cdef int postpone(self, int node, Ball weight) except -1:
         if self.depth == self.stack_capacity:
             self.stack = <Pending*>self.algebra.enlarge(self.stack, &self.stack_capacity, sizeof(Pending))
-        self.stack[self.depth] = Pending(node, weight)
+        self.stack[self.depth].node = node
+        self.stack[self.depth].weight = weight
         self.depth += 1
         return 0
 

@@ -1,0 +1,3 @@
+from polyrobust._core.draft import Draft
+
+def substitute_variables(draft: Draft, use_equalities: bool) -> None: ...
