@@ -28,7 +28,7 @@ extensions = [
 setup(
     ext_modules=cythonize(
         extensions,
-        include_path=[str(SOURCES)],
+        include_path=[str(SOURCES), "."],  # the public capi.pxd lives in the package
         build_dir="build",
         compiler_directives={
             "language_level": 3,

@@ -1,0 +1,85 @@
+# The corner rule of Section 3: u(p) - v(q) <= u(x) - v(x) <= u(q) - v(p) on the box [p, q].
+# Each term takes the end of its atom that its sign asks for. On other boxes than nonnegative ones, and
+# through the intermediates, the same rule is interval evaluation.
+
+from libc.stdint cimport uint64_t
+
+from polyrobust._core.arena cimport Arena
+from polyrobust._core.interval cimport Interval
+from polyrobust._core.program cimport LoadedProgram, Program
+
+
+cdef enum Operation:
+    MULTIPLY, RAISE, COMBINE
+
+
+cdef struct Instruction:
+    Operation operation
+    int target  # a slot; the first slots are the columns
+    int left  # a slot, or the function to COMBINE
+    int right
+    double exponent
+    double error  # the relative error of RAISE on an ordinary base
+    uint64_t readers  # bit_of(i) is set if the result depends on variable i
+
+
+cdef struct Term:
+    int end  # 2 * slot for the lower end, which a term of u takes at p; one more for a term of v
+    double coefficient
+    double error  # the coefficient's radius and the rounding of the sum, per unit of the atom
+
+
+cdef struct Corners:
+    const Program* program
+    int slots
+    int instructions
+    Instruction* instruction
+    Term* term  # beside the Program's terms
+    unsigned char* signs_known  # [functions]; clear if a coefficient's radius reaches across zero
+    int* atom_slot  # [atoms]
+    int* function_slot  # [functions]
+    Interval* limit  # [functions]; what a point of interest has to meet: cutoff, row or column bounds
+    bint integral  # whether it also has to be whole in the integer variables
+
+    # A check is a function with all that it needs. Checks 0 .. rows are the objective and the rows; any
+    # others are intermediates that only restrict the domain.
+    int checks
+    int* check_start
+    int* check_instruction
+    uint64_t* check_readers
+
+    Interval* base  # [slots], on the box that was last settled
+    Interval* value  # [slots], on the box being tried
+    long long work
+
+
+cdef inline uint64_t bit_of(int variable) noexcept nogil:
+    """Variables that share a bit only cost each other some needless evaluation."""
+    return (<uint64_t>1) << (variable & 63)
+
+
+cdef inline uint64_t every_bit() noexcept nogil:
+    return ~(<uint64_t>0)
+
+
+cdef inline Interval range_of(const Corners* corners, int function) noexcept nogil:
+    return corners.value[corners.function_slot[function]]
+
+
+cdef int plan_corners(Corners* corners, Arena arena, LoadedProgram loaded) except -1
+
+# These set the limits of the objective and the rows, and whether integrality counts.
+cdef void require_rows(Corners* corners, double cutoff) noexcept nogil
+cdef void waive_rows(Corners* corners) noexcept nogil
+
+# Takes a box over the columns, whose sides for the intermediates become their limits, and settles it.
+cdef bint load_box(Corners* corners, const double* lower, const double* upper) noexcept nogil
+
+# Each of these brings `value` up to date after the variables in `changed` were given new intervals there,
+# and returns false once a limit is out of reach. `settle` also makes a box that passes the new `base`.
+cdef bint passes_check(Corners* corners, int check, uint64_t changed) noexcept nogil
+cdef bint passes_all(Corners* corners, uint64_t changed) noexcept nogil
+cdef bint settle(Corners* corners, uint64_t changed) noexcept nogil
+
+# Goes back to the box that was last settled.
+cdef void restore(Corners* corners) noexcept nogil

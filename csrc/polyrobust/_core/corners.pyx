@@ -1,0 +1,318 @@
+"""Evaluates a Program on boxes, redoing only what a changed variable reaches."""
+
+from libc.math cimport INFINITY, ceil, fabs, floor
+from libc.string cimport memcpy, memset
+
+from polyrobust._core.interval cimport (
+    EPS, TINY, add, around, finite, greatest, interval, least, multiply, power, power_at, power_error, raised,
+)
+from polyrobust._core.program cimport definition_of
+
+# Between this and its inverse, one error term fixed in advance serves a power, which saves a logarithm.
+cdef double ORDINARY_BASE = 1e20
+
+
+cdef inline Interval product(Interval a, Interval b) noexcept nogil:
+    cdef double lo = a.lo * b.lo, hi = a.hi * b.hi
+    if a.lo >= 0 and b.lo >= 0 and TINY < hi < INFINITY:
+        return interval(lo * (1 - 2 * EPS) if lo > TINY else 0, hi * (1 + 2 * EPS))
+    return multiply(a, b)
+
+
+cdef inline Interval raise_point(const Instruction* instruction, double x) noexcept nogil:
+    cdef double result
+    if x * ORDINARY_BASE > 1 and x < ORDINARY_BASE:
+        result = raised(x, instruction.exponent)
+        if TINY < result < 1 / TINY:
+            return interval(result * (1 - instruction.error), result * (1 + instruction.error))
+    return power_at(x, instruction.exponent)
+
+
+cdef inline Interval raise_slot(const Corners* corners, const Instruction* instruction) noexcept nogil:
+    cdef Interval now = corners.value[instruction.left], before = corners.base[instruction.left]
+    cdef Interval result = corners.base[instruction.target]
+    if now.lo < 0 or before.lo < 0 or instruction.exponent < 0:
+        return power(now, instruction.exponent)
+    # A trial usually moves one corner only.
+    if now.lo != before.lo:
+        result.lo = raise_point(instruction, now.lo).lo
+    if now.hi != before.hi:
+        result.hi = raise_point(instruction, now.hi).hi
+    return result
+
+
+cdef Interval combine_carefully(const Corners* corners, int function) noexcept nogil:
+    """Copes with infinite ends, underflow and coefficients of unknown sign, and keeps exact zeros."""
+    cdef const Program* program = corners.program
+    cdef Interval total = around(program.constant[function], program.constant_radius[function])
+    cdef int k
+    for k in range(program.term_start[function], program.term_start[function + 1]):
+        total = add(total, multiply(around(program.term_coefficient[k], program.term_radius[k]),
+                                    corners.value[corners.term[k].end >> 1]))
+    return total
+
+
+cdef inline Interval combine(const Corners* corners, int function) noexcept nogil:
+    """[u(p) - v(q), u(q) - v(p)], rounded outward."""
+    cdef const Program* program = corners.program
+    cdef const double* ends = <const double*>corners.value
+    cdef const Term* term
+    cdef int k, first = program.term_start[function], last = program.term_start[function + 1]
+    cdef double lo = program.constant[function], hi = lo
+    cdef double lo_error = sum_error(lo, program.constant_radius[function], last - first), hi_error = lo_error
+    for k in range(first, last):
+        term = &corners.term[k]
+        lo += term.coefficient * ends[term.end]
+        hi += term.coefficient * ends[term.end ^ 1]
+        lo_error += term.error * fabs(ends[term.end])
+        hi_error += term.error * fabs(ends[term.end ^ 1])
+    lo -= lo_error
+    hi += hi_error
+    if corners.signs_known[function] and least(lo_error, hi_error) > TINY and finite(hi - lo):
+        return interval(lo, hi)
+    return combine_carefully(corners, function)
+
+
+cdef inline double sum_error(double coefficient, double radius, int terms) noexcept nogil:
+    """What one summand can add to the error of a sum of `terms` products and a constant."""
+    return radius + (terms + 2) * EPS * (fabs(coefficient) + radius)
+
+
+cdef inline bint execute(Corners* corners, const Instruction* instruction) noexcept nogil:
+    cdef Interval result, limit
+    cdef Interval* target = &corners.value[instruction.target]
+    if instruction.operation == MULTIPLY:
+        target[0] = product(corners.value[instruction.left], corners.value[instruction.right])
+        return True
+    if instruction.operation == RAISE:
+        target[0] = raise_slot(corners, instruction)
+        return target.lo <= target.hi
+    result = combine(corners, instruction.left)
+    limit = corners.limit[instruction.left]
+    if instruction.target >= corners.program.columns:
+        target[0] = result
+        return result.lo <= limit.hi and result.hi >= limit.lo
+    target[0] = interval(greatest(result.lo, limit.lo), least(result.hi, limit.hi))
+    return in_domain(corners, instruction.target)
+
+
+cdef inline bint in_domain(const Corners* corners, int column) noexcept nogil:
+    cdef Interval side = corners.value[column]
+    return side.lo < side.hi or (side.lo == side.hi and (side.lo != 0 or not corners.program.nonzero[column]))
+
+
+cdef bint passes_check(Corners* corners, int check, uint64_t changed) noexcept nogil:
+    cdef const Instruction* instruction
+    cdef int k
+    corners.work += corners.check_start[check + 1] - corners.check_start[check]
+    for k in range(corners.check_start[check], corners.check_start[check + 1]):
+        instruction = &corners.instruction[corners.check_instruction[k]]
+        if instruction.readers & changed and not execute(corners, instruction):
+            return False
+    return True
+
+
+cdef bint passes_all(Corners* corners, uint64_t changed) noexcept nogil:
+    cdef const Instruction* instruction
+    cdef bint everything = changed == every_bit()  # constant functions too
+    cdef int k
+    corners.work += corners.instructions
+    for k in range(corners.instructions):
+        instruction = &corners.instruction[k]
+        if (everything or instruction.readers & changed) and not execute(corners, instruction):
+            return False
+    return True
+
+
+cdef bint settle(Corners* corners, uint64_t changed) noexcept nogil:
+    if not passes_all(corners, changed):
+        return False
+    memcpy(corners.base, corners.value, corners.slots * sizeof(Interval))
+    return True
+
+
+cdef void restore(Corners* corners) noexcept nogil:
+    memcpy(corners.value, corners.base, corners.slots * sizeof(Interval))
+
+
+cdef void require_rows(Corners* corners, double cutoff) noexcept nogil:
+    cdef int row
+    for row in range(1, 1 + corners.program.rows):
+        corners.limit[row] = interval(corners.program.row_lower[row], corners.program.row_upper[row])
+    corners.limit[0] = interval(-INFINITY, cutoff)
+    corners.integral = True
+
+
+cdef void waive_rows(Corners* corners) noexcept nogil:
+    cdef int row
+    for row in range(1 + corners.program.rows):
+        corners.limit[row] = interval(-INFINITY, INFINITY)
+    corners.integral = False
+
+
+cdef bint load_box(Corners* corners, const double* lower, const double* upper) noexcept nogil:
+    cdef const Program* program = corners.program
+    cdef int j
+    for j in range(program.variables, program.columns):
+        corners.limit[definition_of(program, j)] = interval(lower[j], upper[j])
+    for j in range(program.variables):
+        corners.value[j] = interval(lower[j], upper[j])
+        if corners.integral and program.integer[j]:
+            corners.value[j] = interval(ceil(lower[j]), floor(upper[j]))
+        if not in_domain(corners, j):
+            return False
+    return settle(corners, every_bit())
+
+
+cdef class Planner:
+    """Turns the layers into instructions, with each power and each partial product made once."""
+
+    cdef Corners* corners
+    cdef const Program* program
+    cdef dict made
+    cdef uint64_t* readers  # [slots]
+    cdef unsigned char* needed  # [slots]
+    cdef unsigned char* checked  # [slots]
+
+    cdef Instruction* append(self, Operation operation, int target, int left) noexcept:
+        cdef Instruction* instruction = &self.corners.instruction[self.corners.instructions]
+        self.corners.instructions += 1
+        if target < 0:
+            target = self.corners.slots
+            self.corners.slots += 1
+        instruction.operation = operation
+        instruction.target = target
+        instruction.left = left
+        return instruction
+
+    cdef int plan_power(self, int column, double exponent) except -1:
+        cdef Instruction* instruction
+        if exponent == 1:
+            return column
+        key = (<int>RAISE, column, exponent)
+        if key not in self.made:
+            instruction = self.append(RAISE, -1, column)
+            instruction.exponent = exponent
+            instruction.error = power_error(ORDINARY_BASE, exponent) + 2 * EPS
+            instruction.readers = self.readers[instruction.target] = self.readers[column]
+            self.made[key] = instruction.target
+        return self.made[key]
+
+    cdef int plan_product(self, int left, int right) except -1:
+        cdef Instruction* instruction
+        key = (<int>MULTIPLY, left, right)
+        if key not in self.made:
+            instruction = self.append(MULTIPLY, -1, left)
+            instruction.right = right
+            instruction.readers = self.readers[instruction.target] = self.readers[left] | self.readers[right]
+            self.made[key] = instruction.target
+        return self.made[key]
+
+    cdef int plan_atom(self, int atom) except -1:
+        cdef const Program* program = self.program
+        cdef int k, factor, slot = -1, monomial = atom - program.columns
+        if monomial < 0:
+            return atom
+        for k in range(program.factor_start[monomial], program.factor_start[monomial + 1]):
+            factor = self.plan_power(program.factor_column[k], program.factor_power[k])
+            slot = factor if slot < 0 else self.plan_product(slot, factor)
+        return slot
+
+    cdef int plan_function(self, int function, int target) except -1:
+        cdef const Program* program = self.program
+        cdef Corners* corners = self.corners
+        cdef int k, slot, first = program.term_start[function], last = program.term_start[function + 1]
+        cdef double coefficient, radius
+        cdef uint64_t readers = 0
+        corners.signs_known[function] = True
+        for k in range(first, last):
+            slot = corners.atom_slot[program.term_atom[k]] = self.plan_atom(program.term_atom[k])
+            coefficient, radius = program.term_coefficient[k], program.term_radius[k]
+            corners.term[k].end = 2 * slot + (coefficient < 0)
+            corners.term[k].coefficient = coefficient
+            corners.term[k].error = sum_error(coefficient, radius, last - first)
+            corners.signs_known[function] &= fabs(coefficient) > radius and corners.term[k].error > TINY
+            readers |= self.readers[slot]
+        cdef Instruction* instruction = self.append(COMBINE, target, function)
+        instruction.readers = self.readers[instruction.target] = readers
+        corners.function_slot[function] = instruction.target
+        return 0
+
+    cdef int mark_needs(self, int slot) noexcept:
+        """Marks the slots that one slot is made from, and counts their instructions."""
+        cdef const Instruction* instruction
+        cdef const int* term_start = self.program.term_start
+        cdef int j, k, count = 0
+        memset(self.needed, 0, self.corners.slots)
+        self.needed[slot] = True
+        for j in range(self.corners.instructions - 1, -1, -1):
+            instruction = &self.corners.instruction[j]
+            if not self.needed[instruction.target]:
+                continue
+            count += 1
+            self.checked[instruction.target] = True
+            if instruction.operation == COMBINE:
+                for k in range(term_start[instruction.left], term_start[instruction.left + 1]):
+                    self.needed[self.corners.term[k].end >> 1] = True
+            else:
+                self.needed[instruction.left] = True
+                if instruction.operation == MULTIPLY:
+                    self.needed[instruction.right] = True
+        return count
+
+    cdef int plan_checks(self, Arena arena) except -1:
+        cdef Corners* corners = self.corners
+        cdef int j, check, count = 0
+        slots = []
+        for j in range(1 + self.program.rows):
+            slots.append(corners.function_slot[j])
+            count += self.mark_needs(corners.function_slot[j])
+        for j in range(self.program.columns - 1, self.program.variables - 1, -1):
+            if not self.checked[j]:
+                slots.append(j)
+                count += self.mark_needs(j)
+        corners.checks = len(slots)
+        corners.check_start = arena.ints(corners.checks + 1)
+        corners.check_instruction = arena.ints(count)
+        corners.check_readers = <uint64_t*>arena.take(corners.checks, sizeof(uint64_t))
+        count = 0
+        for check in range(corners.checks):
+            self.mark_needs(slots[check])
+            for j in range(corners.instructions):
+                if self.needed[corners.instruction[j].target]:
+                    corners.check_instruction[count] = j
+                    count += 1
+            corners.check_start[check + 1] = count
+            corners.check_readers[check] = self.readers[<int>slots[check]]
+        return 0
+
+
+cdef int plan_corners(Corners* corners, Arena arena, LoadedProgram loaded) except -1:
+    cdef const Program* program = &loaded.program
+    cdef int j, most_slots = program.columns + 1 + program.rows + 2 * program.factor_start[program.monomials]
+    corners.program = program
+    corners.slots = program.columns
+    corners.instruction = <Instruction*>arena.take(most_slots, sizeof(Instruction))
+    corners.term = <Term*>arena.take(program.term_start[program.functions], sizeof(Term))
+    corners.signs_known = arena.flags(program.functions)
+    corners.atom_slot = arena.ints(program.atoms)
+    corners.function_slot = arena.ints(program.functions)
+    corners.limit = <Interval*>arena.take(program.functions, sizeof(Interval))
+    # All zeros is a base on which each positive power is right, as raise_slot needs.
+    corners.base = <Interval*>arena.take(most_slots, sizeof(Interval))
+    corners.value = <Interval*>arena.take(most_slots, sizeof(Interval))
+
+    cdef Planner planner = Planner()
+    planner.corners = corners
+    planner.program = program
+    planner.made = {}
+    planner.readers = <uint64_t*>arena.take(most_slots, sizeof(uint64_t))
+    planner.needed = arena.flags(most_slots)
+    planner.checked = arena.flags(most_slots)
+    for j in range(program.variables):
+        planner.readers[j] = bit_of(j)
+    for j in range(program.variables, program.columns):
+        planner.plan_function(definition_of(program, j), j)
+    for j in range(1 + program.rows):
+        planner.plan_function(j, -1)
+    return planner.plan_checks(arena)

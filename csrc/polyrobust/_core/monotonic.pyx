@@ -1,0 +1,121 @@
+"""The roles of the paper's SIT algorithm (Section 6), for the shared search loop."""
+
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport uint64_t
+
+from polyrobust._core.corners cimport Corners, bit_of, load_box, range_of, require_rows
+from polyrobust._core.diagonal cimport Diagonal, prepare_diagonal, seek_point
+from polyrobust._core.interval cimport LARGEST, Interval, clamp, finite, greatest, interval, least
+from polyrobust._core.program cimport LoadedProgram, Program
+from polyrobust._core.reduction cimport (
+    BoundRule, Reducer, SlackBound, bound_rule_named, bound_slack, prepare_reducer, reduce_box,
+)
+from polyrobust._core.split cimport can_split, middle, relative_width
+from polyrobust._core.strategy cimport Node, Strategy
+
+
+cdef struct Monotonic:
+    Reducer reducer
+    Diagonal diagonal
+    BoundRule rule
+    uint64_t used_variables
+
+
+cdef bint reduce_node(void* state, Node* node) noexcept nogil:
+    """Step 1, the reduction."""
+    cdef Reducer* reducer = &(<Monotonic*>state).reducer
+    cdef Corners* corners = &reducer.corners
+    cdef long long work = corners.work
+    cdef int i
+    reducer.clock = node.clock
+    require_rows(corners, node.cutoff)
+    cdef bint kept = load_box(corners, node.lower, node.upper) and reduce_box(reducer)
+    node.work += corners.work - work
+    if kept:
+        for i in range(corners.program.variables):
+            node.lower[i] = corners.base[i].lo
+            node.upper[i] = corners.base[i].hi
+    return kept
+
+
+cdef bint bound_node(void* state, Node* node) noexcept nogil:
+    """Step 1, the bound; and the box's part in Steps 4 and 5."""
+    cdef Monotonic* method = <Monotonic*>state
+    cdef Corners* corners = &method.reducer.corners
+    require_rows(corners, node.cutoff)
+    if not load_box(corners, node.lower, node.upper):
+        return False
+    node.bound = greatest(node.bound, range_of(corners, 0).lo)
+    node.margin_bound = greatest(node.margin_bound, node.bound)
+    cdef SlackBound slack = bound_slack(&method.reducer, method.rule, node.margin)
+    if slack.beta < 0:
+        return False
+    if slack.thin_row:
+        node.margin_bound = INFINITY
+        node.thin_row = slack.thin_row
+    # Largest beta first. But beta grows without end along an infinite side, so remote boxes have to wait.
+    node.priority = least(remoteness(method, node) * (1 + 1 / slack.beta), LARGEST)
+    return True
+
+
+cdef inline double distance_from_zero(Interval side) noexcept nogil:
+    return fabs(clamp(0, side.lo, side.hi))
+
+
+cdef double remoteness(const Monotonic* method, const Node* node) noexcept nogil:
+    """How far out the box begins along the variables that lack a bound; 1 if there are none."""
+    cdef const Program* program = method.reducer.corners.program
+    cdef double start, result = 1
+    cdef int i
+    for i in range(program.variables):
+        if not finite(program.upper[i] - program.lower[i]) and i != method.diagonal.added_variable:
+            start = distance_from_zero(interval(program.lower[i], program.upper[i]))
+            result = greatest(result, distance_from_zero(interval(node.lower[i], node.upper[i])) / (1 + start))
+    return result
+
+
+cdef void seek_node(void* state, Node* node) noexcept nogil:
+    node.has_point = seek_point(&(<Monotonic*>state).diagonal, node)
+
+
+cdef void branch_node(void* state, Node* node) noexcept nogil:
+    """Step 7: halves the edge that is longest for its variable's range, so that units do not matter.
+
+    The added variable is left to the reduction, which keeps it tight.
+    """
+    cdef Monotonic* method = <Monotonic*>state
+    cdef const Program* program = method.reducer.corners.program
+    cdef double lo, hi, width, widest = 0
+    cdef int i
+    for i in range(program.variables):
+        lo, hi = node.lower[i], node.upper[i]
+        if i == method.diagonal.added_variable or not method.used_variables & bit_of(i):
+            continue
+        width = relative_width(lo, hi, program.lower[i], program.upper[i])
+        if width > widest and can_split(lo, hi, program.integer[i]):
+            widest = width
+            node.split_column = i
+            node.split_value = middle(lo, hi)
+
+
+cdef class MonotonicStrategy(Strategy):
+    """One thread's workspace for method="monotonic", on a Program in the form (Q)."""
+
+    cdef Monotonic state
+    cdef LoadedProgram loaded
+
+    def __init__(self, LoadedProgram loaded not None, bound_rule):
+        cdef Corners* corners = &self.state.reducer.corners
+        cdef int check
+        self.loaded = loaded
+        self.state.rule = <BoundRule>bound_rule_named(bound_rule)
+        prepare_reducer(&self.state.reducer, self, loaded)
+        prepare_diagonal(&self.state.diagonal, self, corners)
+        for check in range(corners.checks):
+            self.state.used_variables |= corners.check_readers[check]
+        self.method.state = &self.state
+        self.method.reduce = reduce_node
+        self.method.bound = bound_node
+        self.method.seek = seek_node
+        self.method.branch = branch_node
+        self.method.eager = True
