@@ -132,8 +132,9 @@ def _assemble(program: Program, linear: Enclosure, pivots: dict[int, int]) -> Pr
     row_kind, row_source = program.row_kind.copy(), program.row_source.copy()
     row_lower[rows], row_upper[rows] = program.lower[gone], program.upper[gone]
     row_kind[rows], row_source[rows] = RowKind.PLAIN, -1
-    source = np.where(program.source < 0, program.source - len(rows), program.source).astype(np.int32)
-    source[program.source >= 0] = np.argsort(columns)[program.source[program.source >= 0]]
+    new_source = np.argsort(columns)
+    new_source[gone] = -(1 + program.rows + np.arange(len(gone)))
+    source = np.array([new_source[j] if j >= 0 else j - len(gone) for j in program.source], dtype=np.int32)
     return replace(
         program,
         variables=len(kept),
