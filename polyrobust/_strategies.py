@@ -5,14 +5,18 @@ from __future__ import annotations
 from polyrobust._core.lifted import LiftedStrategy
 from polyrobust._core.program import LoadedProgram
 from polyrobust._core.strategy import Strategy
+from polyrobust._monotonic import MonotonicStrategy, reformulate
 from polyrobust._options import Options
 from polyrobust._presolve import compile_program
 from polyrobust._tape import Tape
 
 
 def load_program(tape: Tape, options: Options, *, presolve: bool, eq_slack: float) -> LoadedProgram:
-    return LoadedProgram(compile_program(tape, presolve=presolve, eq_slack=eq_slack))
+    program = compile_program(tape, presolve=presolve, eq_slack=eq_slack)
+    return LoadedProgram(reformulate(program) if options.method == "monotonic" else program)
 
 
 def make_strategy(loaded: LoadedProgram, options: Options) -> Strategy:
+    if options.method == "monotonic":
+        return MonotonicStrategy(loaded, options.monotonic_bound)
     return LiftedStrategy(loaded)
