@@ -1,6 +1,7 @@
 """Proven global optima of polynomial and signomial programs."""
 
 from polyrobust._arrays import signomial, variables
+from polyrobust._check import Check, Finding, check
 from polyrobust._errors import FormatError, ModelError
 from polyrobust._examples import example
 from polyrobust._expression import Constraint, Expression, Variable
@@ -9,12 +10,15 @@ from polyrobust._problem import Problem
 from polyrobust._sympy import from_sympy
 
 __all__ = [
+    "Check",
     "Constraint",
     "Expression",
+    "Finding",
     "FormatError",
     "ModelError",
     "Problem",
     "Variable",
+    "check",
     "example",
     "from_sympy",
     "read",

@@ -2,6 +2,7 @@
 
 from libc.math cimport ceil, fabs, floor, rint
 
+from polyrobust._core.decimals cimport shortened
 from polyrobust._core.derivatives cimport Evaluator, evaluate, evaluate_function
 from polyrobust._core.interval cimport EPS, TINY, clamp, finite, greatest
 from polyrobust._core.program cimport Program
@@ -13,6 +14,14 @@ from polyrobust._core.verifier cimport (
 cdef double NUDGE_GROWTH = 8
 cdef double LARGEST_NUDGE = 1e-10  # relative to the size of the variable's definition
 cdef double INTEGER_SLACK = 1e-9
+
+
+cdef double value_given_back(const Evaluator* evaluator, int function, double nudge) noexcept nogil:
+    """Unless it is nudged, a value that is a short decimal up to rounding is taken to be that decimal."""
+    cdef double value = evaluator.value[function], size = evaluator.size[function]
+    if nudge == 0:
+        return shortened(value, 2 * EPS * size)
+    return value + nudge * greatest(size, TINY / EPS)
 
 
 cdef bint give_back(Acceptor* acceptor, const double* x, double nudge) noexcept nogil:
@@ -28,7 +37,7 @@ cdef bint give_back(Acceptor* acceptor, const double* x, double nudge) noexcept 
             value = x[source]
         else:
             evaluate_function(evaluator, -source)
-            value = evaluator.value[-source] + side * nudge * greatest(evaluator.size[-source], TINY / EPS)
+            value = value_given_back(evaluator, -source, side * nudge)
         if not finite(value):
             return False
         if not tape.integer[j]:

@@ -1,4 +1,4 @@
-"""Sequential quadratic programming with exact Hessians, an l1 penalty and a trust region (Fletcher's Sl1QP)."""
+"""Sequential quadratic programming with exact Hessians, an l1 penalty and a trust region."""
 
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
@@ -170,7 +170,7 @@ cdef bint descend(Local* local, double threshold) noexcept nogil:
     cdef Quadratic* qp = &local.qp
     cdef double gain, last_predicted = 0
     cdef bint curved, is_final
-    cdef int iteration
+    cdef int _
     reset_targets(local)
     if not enter_domain(local):
         return False
@@ -178,7 +178,7 @@ cdef bint descend(Local* local, double threshold) noexcept nogil:
     descent.violation = violation_of(local, local.value)
     local.multiplier[0] = 1
     curved = fill_hessian(local.evaluator, local.multiplier)
-    for iteration in range(MOST_ITERATIONS):
+    for _ in range(MOST_ITERATIONS):
         if must_stop(qp.clock) or not propose_step(local, &descent, curved):
             return False
         is_final = descent.predicted <= negligible_gain(local)

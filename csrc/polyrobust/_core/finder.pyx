@@ -9,6 +9,7 @@ from polyrobust._core.descent cimport descend
 from polyrobust._core.interval cimport EPS
 from polyrobust._core.local cimport Local, allocate_local, place_point
 from polyrobust._core.program cimport LoadedProgram
+from polyrobust._core.projection cimport Projection, allocate_projection
 from polyrobust._core.repair cimport repair
 from polyrobust._core.verifier cimport HOLDS, TapeJudge
 
@@ -20,6 +21,8 @@ cdef double NEGLIGIBLE_VIOLATION = 1e-7  # the same in absolute terms, for a row
 cdef struct Workspace:
     Local local
     Acceptor acceptor
+    Projection projection
+    double* start  # [variables]
 
 
 cdef Workspace* begin(Finder* finder, const double* guess) noexcept nogil:
@@ -56,6 +59,10 @@ cdef bint is_promising(Local* local, double threshold) noexcept nogil:
     return True
 
 
+cdef inline bint repair_in(Workspace* workspace) noexcept nogil:
+    return repair(&workspace.projection, &workspace.acceptor, workspace.start)
+
+
 cdef bint verify_point(Finder* finder, const double* guess) noexcept nogil:
     cdef Workspace* workspace = begin(finder, guess)
     return conclude(finder, accept_point(&workspace.acceptor, workspace.local.x, True) == HOLDS)
@@ -64,7 +71,7 @@ cdef bint verify_point(Finder* finder, const double* guess) noexcept nogil:
 cdef bint repair_point(Finder* finder, const double* guess) noexcept nogil:
     cdef Workspace* workspace = begin(finder, guess)
     cdef Local* local = &workspace.local
-    return conclude(finder, is_promising(local, finder.threshold) and repair(local, &workspace.acceptor))
+    return conclude(finder, is_promising(local, finder.threshold) and repair_in(workspace))
 
 
 cdef bint descend_from(Finder* finder, const double* guess) noexcept nogil:
@@ -72,7 +79,7 @@ cdef bint descend_from(Finder* finder, const double* guess) noexcept nogil:
     cdef Local* local = &workspace.local
     if local.free_count == 0:
         return repair_point(finder, guess)
-    return conclude(finder, descend(local, finder.threshold) and repair(local, &workspace.acceptor))
+    return conclude(finder, descend(local, finder.threshold) and repair_in(workspace))
 
 
 cdef class PointFinder(Arena):
@@ -85,6 +92,8 @@ cdef class PointFinder(Arena):
         self.owned = (derivatives, judge)
         judge.mark_strict_sides(&loaded_program.program)
         allocate_local(&workspace.local, self, &derivatives.evaluator)
+        allocate_projection(&workspace.projection, self, &workspace.local, eq_tol)
+        workspace.start = self.doubles(loaded_program.program.variables)
         workspace.acceptor.evaluator = &derivatives.evaluator
         workspace.acceptor.verifier = &judge.verifier
         workspace.acceptor.user_point = self.doubles(judge.verifier.tape.variables)

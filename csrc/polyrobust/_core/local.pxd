@@ -18,7 +18,7 @@ cdef struct Local:
 
     # By function, at x.
     double* value
-    double* size
+    double* size  # what rounding, of the terms or of x, is relative to
     double* norm  # the row's unit: its largest derivative by a step
     double* reach  # how far steps of length 1 can move it
     double* lower  # the range aimed at

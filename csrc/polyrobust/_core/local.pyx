@@ -70,7 +70,7 @@ cdef inline double unit_of(const Local* local, int j) noexcept nogil:
 cdef bint linearize(Local* local) noexcept nogil:
     cdef Evaluator* evaluator = local.evaluator
     cdef const double* gradient
-    cdef double entry, largest, total
+    cdef double entry, largest, total, jitter
     cdef int function, k
     if not fill_jacobian(evaluator):
         return False
@@ -80,11 +80,12 @@ cdef bint linearize(Local* local) noexcept nogil:
         local.unit[k] = unit_of(local, local.free[k])
     for function in range(evaluator.count):
         gradient = evaluator.jacobian + <Py_ssize_t>function * local.program.variables
-        largest = total = 0
+        largest = total = jitter = 0
         for k in range(local.free_count):
             entry = fabs(gradient[local.free[k]]) * local.unit[k]
             largest = greatest(largest, entry)
             total += entry
+            jitter += fabs(gradient[local.free[k]] * local.x[local.free[k]])
         if not finite(total):
             return False
         entry = greatest(local.size[function], miss_of(local, function, local.value[function]))
@@ -92,6 +93,7 @@ cdef bint linearize(Local* local) noexcept nogil:
             largest = entry if entry > 0 else 1
         local.norm[function] = greatest(largest, FLATTEST_ROW * entry)
         local.reach[function] = total
+        local.size[function] = greatest(local.size[function], jitter)
     local.qp.work += 2 * evaluator.count * local.free_count
     return True
 
@@ -109,7 +111,7 @@ cdef void load_constraints(Local* local, double radius) noexcept nogil:
         qp.upper[k] = least((program.upper[j] - local.x[j]) / local.unit[k], radius)
         qp.gradient[k] = 0
     for function in range(1, local.evaluator.count):
-        if miss_of(local, function, local.value[function]) > -radius * local.reach[function]:
+        if miss_of(local, function, local.value[function]) >= -radius * local.reach[function]:
             local.row_function[qp.m] = function
             qp.m += 1
     for i in range(qp.m):

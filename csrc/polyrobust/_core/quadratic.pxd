@@ -60,5 +60,9 @@ cdef int allocate_quadratic(Quadratic* qp, Arena arena, Py_ssize_t steps, Py_ssi
 # False if the clock stopped it. Otherwise the result is no worse than d = 0.
 cdef bint solve_quadratic(Quadratic* qp) noexcept nogil
 
+# For a caller that chooses the active rows itself: makes the steps nonbasic, then swaps one with a row.
+cdef void reset_basis(Quadratic* qp) noexcept nogil
+cdef void pivot(Quadratic* qp, int row, int position) noexcept nogil
+
 # The change of the steps that moves each active row by shift[row] and keeps the other nonbasic entries.
 cdef void follow_active_rows(Quadratic* qp, const double* shift, double* change) noexcept nogil

@@ -432,21 +432,29 @@ cdef void jump_to_active_rows(Quadratic* qp) noexcept nogil:
         advance(qp, count, 1)
 
 
+cdef void reset_basis(Quadratic* qp) noexcept nogil:
+    cdef int k
+    memset(qp.excess, 0, (qp.n + qp.m) * sizeof(int))
+    qp.violated = 0
+    for k in range(qp.n):
+        qp.nonbasic[k] = k
+    for k in range(qp.m):
+        qp.basic[k] = qp.n + k
+
+
 cdef double start(Quadratic* qp) noexcept nogil:
     """Sets up the first basis and the moving entries. Returns the violation at d = 0."""
     cdef int k, entry, count = 0
     cdef double steepest = 0, violation = 0
     memset(qp.value, 0, (qp.n + qp.m) * sizeof(double))
-    memset(qp.excess, 0, (qp.n + qp.m) * sizeof(int))
     memset(qp.is_moving, 0, qp.n)
+    reset_basis(qp)
     for k in range(qp.n):
-        qp.nonbasic[k] = k
         steepest = greatest(steepest, fabs(qp.gradient[k]))
     for k in range(qp.m):
-        qp.basic[k] = qp.n + k
         violation += miss_of(qp, qp.n + k, 0)
     qp.flat = FLAT_SLOPE * steepest + 1e-200
-    qp.objective = qp.violated = qp.idle_steps = qp.seed = 0
+    qp.objective = qp.idle_steps = qp.seed = 0
     qp.steps_left = STEPS_PER_ENTRY * (qp.n + qp.m) + PATIENCE
     restore_basis(qp)
     jump_to_active_rows(qp)

@@ -1,66 +1,85 @@
-"""Newton steps to a point just inside the inequalities, with margins that start at rounding level."""
+"""Tries ever larger moves: none, just inside the rows, onto a grid, and to short numbers further off."""
 
-from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
 
 from polyrobust._core.acceptor cimport Acceptor, accept_point
-from polyrobust._core.derivatives cimport evaluate
-from polyrobust._core.interval cimport EPS, greatest, least
-from polyrobust._core.local cimport (
-    Local, apply_step, linearize, load_constraints, miss_of, reset_targets, solve_step)
-from polyrobust._core.verifier cimport HOLDS, NO_BETTER, Verdict
+from polyrobust._core.derivatives cimport Evaluator, evaluate
+from polyrobust._core.interval cimport EPS
+from polyrobust._core.local cimport Local
+from polyrobust._core.projection cimport Projection, project, reset_aims
+from polyrobust._core.snapping cimport hit_tight_rows, tidy
+from polyrobust._core.verifier cimport FAILS, HOLDS, NO_BETTER, Verdict
 
 
+cdef double NOISE = 64 * EPS  # what rounding leaves in a variable or a row, relative to its size
 cdef double FIRST_MARGIN = 4 * EPS
-cdef double MARGIN_GROWTH = 32
-cdef double LARGEST_MARGIN = 1e-8
-cdef int MOST_NEWTON_STEPS = 6
+cdef double MARGIN_GROWTH = 64
+cdef double LARGEST_MARGIN = 1e-9
+cdef double FIRST_SNAP = 1e-12
+cdef double SNAP_GROWTH = 30
+cdef double LARGEST_SNAP = 1e-3
 
 
-cdef void aim_inside(Local* local, double margin) noexcept nogil:
-    cdef double inset
+cdef bint is_polished(const Projection* projection) noexcept nogil:
+    """Whether x misses no row by more than rounding."""
+    cdef Evaluator* evaluator = projection.local.evaluator
+    cdef double value, noise
     cdef int function
-    for function in range(1, local.evaluator.count):
-        local.lower[function] = local.evaluator.lower[function]
-        local.upper[function] = local.evaluator.upper[function]
-        if local.reach[function] > 0:
-            inset = least(margin * (local.size[function] + EPS * local.norm[function]),
-                          0.25 * (local.upper[function] - local.lower[function]))
-            local.lower[function] += inset
-            local.upper[function] -= inset
-
-
-cdef bint project(Local* local, double margin) noexcept nogil:
-    cdef double miss, worst
-    cdef int function, _
-    for _ in range(MOST_NEWTON_STEPS):
-        if not (evaluate(local.evaluator, local.x) and linearize(local)):
+    if not evaluate(evaluator, projection.local.x):
+        return False
+    for function in range(1, evaluator.count):
+        value, noise = evaluator.value[function], NOISE * evaluator.size[function]
+        if not evaluator.lower[function] - noise <= value <= evaluator.upper[function] + noise:
             return False
-        aim_inside(local, margin)
-        worst = 0
-        for function in range(1, local.evaluator.count):
-            miss = miss_of(local, function, local.value[function])
-            if miss > 0.5 * margin * local.size[function]:
-                worst = greatest(worst, miss / local.norm[function])
-        if worst == 0:
-            break
-        load_constraints(local, least(1, 1e4 * worst))
-        local.qp.penalty = local.qp.penalty_cap = 1
-        local.qp.tolerance = 1e-6 * worst
-        if not solve_step(local):
-            return False
-        apply_step(local, local.x)
     return True
 
 
-cdef bint repair(Local* local, Acceptor* acceptor) noexcept nogil:
+cdef Verdict step_inside(Projection* projection, Acceptor* acceptor) noexcept nogil:
+    cdef Local* local = projection.local
     cdef double margin = FIRST_MARGIN
-    cdef Verdict verdict
-    if accept_point(acceptor, local.x, local.free_count == 0) == HOLDS:
-        return True
-    reset_targets(local)
-    while local.free_count and margin <= LARGEST_MARGIN and project(local, margin):
+    cdef Verdict verdict = FAILS
+    cdef bint arrived = True
+    while arrived and margin <= LARGEST_MARGIN and verdict != HOLDS and verdict != NO_BETTER:
+        # At the first margin, rounding alone can keep the steps from arriving.
+        arrived = project(projection, margin) or margin == FIRST_MARGIN
+        if projection.has_tight_rows:
+            tidy(local, NOISE if margin == FIRST_MARGIN else 0.01 * margin)
         verdict = accept_point(acceptor, local.x, margin > FIRST_MARGIN)
-        if verdict == HOLDS or verdict == NO_BETTER:
-            return verdict == HOLDS
+        if projection.has_tight_rows and margin > FIRST_MARGIN * MARGIN_GROWTH:
+            break
         margin *= MARGIN_GROWTH
+    return verdict
+
+
+cdef bint snap_to_short_numbers(Projection* projection, Acceptor* acceptor) noexcept nogil:
+    """An isolated point is a multiple root, which Newton's method only gets roughly."""
+    cdef double distance = FIRST_SNAP
+    while distance <= LARGEST_SNAP:
+        if tidy(projection.local, distance) and is_polished(projection):
+            if accept_point(acceptor, projection.local.x, True) == HOLDS:
+                return True
+        distance *= SNAP_GROWTH
     return False
+
+
+cdef bint repair(Projection* projection, Acceptor* acceptor, double* start) noexcept nogil:
+    cdef Local* local = projection.local
+    cdef size_t nbytes = local.program.variables * sizeof(double)
+    cdef Verdict verdict = FAILS
+    if local.free_count == 0:
+        return accept_point(acceptor, local.x, True) == HOLDS
+    memcpy(start, local.x, nbytes)
+    tidy(local, NOISE)
+    if is_polished(projection):
+        verdict = accept_point(acceptor, local.x, False)
+    if verdict != HOLDS and verdict != NO_BETTER:
+        reset_aims(projection, acceptor.strict)
+        verdict = step_inside(projection, acceptor)
+    if verdict == HOLDS:
+        return True
+    if verdict != NO_BETTER and projection.has_tight_rows and hit_tight_rows(projection, acceptor):
+        return True
+    memcpy(local.x, start, nbytes)
+    if accept_point(acceptor, local.x, True) == HOLDS:
+        return True
+    return verdict != NO_BETTER and snap_to_short_numbers(projection, acceptor)
