@@ -6,7 +6,7 @@ import pytest
 
 import polyrobust as pr
 
-AUDET = [8.03773, 8.161, 9, 9, 9, 1, 1.07026, 1.90837, 1.90837, 1.90837, 50.5042, 0.504236, 7.26387, 50, 50, 0]
+AUDET = [8.03773, 8.161, 9, 9, 9, 1, 1.07026, *[1.90837] * 3, 50.5042, 0.504236, 7.26387, 50, 50, 0]
 TUY = [8.037732, 8.999998, 9, 9, 9, 1, 1, 1.156863, 1.156863, 1.156862, 50, 0, 1, 50, 50, 0]
 
 x, y = pr.Variable("x", -4, 4), pr.Variable("y")
@@ -78,10 +78,10 @@ def test_what_no_precision_decides_is_not_proved():
 
 
 def test_huge_exponents_are_judged_without_being_multiplied_out():
-    assert verdict(x**1e6 <= 1e-300, 0.9) == "holds"
-    assert verdict(x**1e6 >= 1, -1) == "holds"
-    assert verdict(x**1e6 <= 2, 1.0000001) == "holds"
-    assert verdict(x**1e6 <= 2, 3.3) != "holds"
+    assert verdict((x**1000) ** 1000 <= 1e-300, 0.9) == "holds"
+    assert verdict((x**1000) ** 1000 >= 1, -1) == "holds"
+    assert verdict((x**1000) ** 1000 <= 2, 1.0000001) == "holds"
+    assert verdict((x**1000) ** 1000 <= 2, 3.3) != "holds"
 
 
 def test_integrality_is_reported_by_name():

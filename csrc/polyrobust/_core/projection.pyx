@@ -1,14 +1,14 @@
 """Each step is a feasibility LP, whose duals name the rows that leave no interior between them."""
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 
 from polyrobust._core.arena cimport Arena
 from polyrobust._core.clock cimport must_stop
-from polyrobust._core.derivatives cimport Evaluator, evaluate
+from polyrobust._core.derivatives cimport Evaluator, evaluate, fill_hessian
 from polyrobust._core.interval cimport EPS, greatest, least
 from polyrobust._core.local cimport (
     Local, apply_step, linearize, load_constraints, miss_of, reset_targets, solve_step)
-from polyrobust._core.program cimport EQUALITY, PINNED, PLAIN, ROBUST
+from polyrobust._core.program cimport EQUALITY, PINNED, PLAIN, ROBUST, Program
 from polyrobust._core.quadratic cimport Quadratic
 
 
@@ -101,6 +101,29 @@ cdef bint ease_conflict(Projection* projection) noexcept nogil:
     return False
 
 
+cdef bint leave_saddle(Projection* projection, double margin) noexcept nogil:
+    """A row such as y <= x**2 at 0 has an interior that no first derivative shows. Steps off such points."""
+    cdef Local* local = projection.local
+    cdef const Program* program = local.program
+    cdef const double* curvatures
+    cdef double step
+    cdef int function, j, k, other
+    for function in range(local.evaluator.count):
+        local.shift[function] = (function > 0 and needs_interior(projection, function)
+                                 and local.multiplier[function] != 0)
+    if not fill_hessian(local.evaluator, local.shift):
+        return False
+    for k in range(local.free_count):
+        j = local.free[k]
+        curvatures = local.evaluator.hessian + <Py_ssize_t>j * program.variables
+        for other in range(program.variables):
+            if curvatures[other] != 0:
+                step = sqrt(margin) * local.unit[k]
+                local.x[j] += step if local.x[j] + step <= program.upper[j] else -step
+                break
+    return True
+
+
 cdef bint project(Projection* projection, double margin) noexcept nogil:
     cdef Local* local = projection.local
     cdef Quadratic* qp = &local.qp
@@ -124,6 +147,8 @@ cdef bint project(Projection* projection, double margin) noexcept nogil:
             if stuck:
                 return False
             moved = stuck = True
+            if leave_saddle(projection, margin):
+                continue
         if moved:
             apply_step(local, local.x)
     return False

@@ -14,6 +14,7 @@ from polyrobust._core.verifier cimport FAILS, HOLDS, NO_BETTER, Verdict
 cdef double NOISE = 64 * EPS  # what rounding leaves in a variable or a row, relative to its size
 cdef double FIRST_MARGIN = 4 * EPS
 cdef double MARGIN_GROWTH = 64
+cdef double WIDE = 1e-12  # a margin that outruns the doubt in an enclosure
 cdef double LARGEST_MARGIN = 1e-9
 cdef double FIRST_SNAP = 1e-12
 cdef double SNAP_GROWTH = 30
@@ -44,8 +45,8 @@ cdef Verdict step_inside(Projection* projection, Acceptor* acceptor) noexcept no
         arrived = project(projection, margin) or margin == FIRST_MARGIN
         if projection.has_tight_rows:
             tidy(local, NOISE if margin == FIRST_MARGIN else 0.01 * margin)
-        verdict = accept_point(acceptor, local.x, margin > FIRST_MARGIN)
-        if projection.has_tight_rows and margin > FIRST_MARGIN * MARGIN_GROWTH:
+        verdict = accept_point(acceptor, local.x, margin > (FIRST_MARGIN if projection.has_tight_rows else WIDE))
+        if projection.has_tight_rows and margin > WIDE:
             break
         margin *= MARGIN_GROWTH
     return verdict
