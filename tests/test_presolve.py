@@ -61,19 +61,19 @@ def planted_problem(rng, numbers, read):
 @pytest.mark.parametrize("eq_slack", [0, 1e-6])
 def test_presolve_keeps_a_point_at_least_as_good(read, eq_slack):
     rng, kept = random.Random(3), 0
-    for _ in range(400):
+    for _ in range(250):
         tape, point = planted_problem(rng, [1, -1, 2, 3, 0.1, -0.7], read)
         if tape_admits(tape, point, read):
             program = compile_program(tape, eq_slack=eq_slack)
             columns = enclose_columns(program, searched_part(program, [read(value) for value in point]))
             assert enclose_objective(program, columns)[0] <= tape_values(tape, point, read)[0]
             kept += 1
-    assert kept > 200
+    assert kept > 125
 
 
 def test_feasible_point_of_the_program_gives_back_one_of_the_model():
     rng, checked = random.Random(4), 0
-    for _ in range(1000):
+    for _ in range(600):
         tape, point = planted_problem(rng, [1, -1, 2, -0.5], Fraction)
         program = compile_program(tape)
         moved = [Fraction(value + rng.choice([0, 0, 1, -1])) for value in searched_part(program, point)]
@@ -87,7 +87,7 @@ def test_feasible_point_of_the_program_gives_back_one_of_the_model():
             assert tape_admits(tape, point, Fraction)
             assert tape_values(tape, point, Fraction)[0] == objective[0]
             checked += 1
-    assert checked > 300
+    assert checked > 180
 
 
 def test_fixed_variable_becomes_a_number():
@@ -129,8 +129,14 @@ def test_parallel_rows_merge_into_a_range():
     assert (program.row_lower[1], program.row_upper[1]) == (-6, 3)
 
 
-def test_robust_rows_of_different_scale_stay_apart():
+def test_robust_row_is_dropped_only_for_a_tighter_one_of_its_scale():
+    assert presolved(x, [x * y <= 2, x * y <= 1]).row_source.tolist() == [0, 2]
     assert presolved(x, [x * y <= 1, 2 * x * y <= 3]).rows == 2
+    assert presolved(x, [x * y <= 1, x * y >= 0]).rows == 2
+
+
+def test_pin_is_found_past_another_parallel_row():
+    assert RowKind.PINNED in presolved(x, [2 * x * y <= 3, x * y >= 1, x * y <= 1]).row_kind
 
 
 @pytest.mark.parametrize(

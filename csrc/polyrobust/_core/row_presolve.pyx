@@ -11,6 +11,9 @@ from polyrobust._core.draft cimport Draft, Row, less_constant
 from polyrobust._core.interval cimport finite, greatest, least
 from polyrobust._core.program cimport EQUALITY, PINNED, ROBUST
 
+cdef enum:
+    MERGE_PARTNERS = 4  # a row is compared with at most this many that are parallel to it
+
 
 def absorb_simple_rows(Draft draft not None):
     """Drops constant rows that hold, and turns rows of one variable into bounds.
@@ -64,39 +67,46 @@ cdef inline Ball scale_bound(Ball bound, double factor) noexcept:
 def merge_parallel_rows(Draft draft not None):
     """Joins rows whose bodies differ by an exact factor. Equalities join only equalities."""
     cdef Table table
-    cdef Row* row
-    cdef Row** kept
-    cdef uint64_t key
-    cdef size_t probes
     cdef int i
-    if draft.tape.rows < 2:
-        return
     draft.algebra.open_table(&table, draft.tape.rows)
     for i in range(1, draft.tape.rows + 1):
-        row = &draft.rows[i]
-        if row.dropped or row.body.count == 0:
-            continue
-        sort_terms(row.body)
-        key, probes = key_up_to_scale(row.body) + (row.kind == EQUALITY), 0
-        kept = <Row**>next_match(&table, key, &probes)
+        if not draft.rows[i].dropped and draft.rows[i].body.count > 0:
+            merge_or_enter(draft, &table, &draft.rows[i])
+
+
+cdef int merge_or_enter(Draft draft, Table* table, Row* row) except -1:
+    """Merges the row with one in the table, whose items point to pointers to rows, or else enters it."""
+    cdef uint64_t key = key_up_to_scale(row.body) + (row.kind == EQUALITY)
+    cdef size_t probes = 0
+    cdef Row** kept
+    for _ in range(MERGE_PARTNERS):
+        kept = <Row**>next_match(table, key, &probes)
         if kept == NULL:
             kept = <Row**>draft.algebra.allocate(sizeof(Row*))
             kept[0] = row
-            draft.algebra.insert(&table, key, kept)
-        # The row of larger scale survives: an equality's tolerance is stricter there.
-        elif fabs(row.body.terms[0].coefficient.mid) <= fabs(kept[0].body.terms[0].coefficient.mid):
-            row.dropped = merge_into(kept[0], row)
-        elif merge_into(row, kept[0]):
+            return draft.algebra.insert(table, key, kept)
+        sort_terms(row.body)
+        sort_terms(kept[0].body)
+        if merge_into(kept[0], row):
+            row.dropped = True
+            break
+        if merge_into(row, kept[0]):
             kept[0].dropped = True
             kept[0] = row
+            break
+    return 0
 
 
 cdef uint64_t key_up_to_scale(Sum body) noexcept:
+    """A hash that ignores the order of the terms and an exact common factor."""
     cdef uint64_t key = 0
-    cdef int i
+    cdef int i, first = 0
     for i in range(body.count):
-        key = scramble(key + body.terms[i].monomial.index
-                       + bits_of(body.terms[i].coefficient.mid / body.terms[0].coefficient.mid))
+        if body.terms[i].monomial.index < body.terms[first].monomial.index:
+            first = i
+    for i in range(body.count):
+        key += scramble(body.terms[i].monomial.index
+                        + bits_of(body.terms[i].coefficient.mid / body.terms[first].coefficient.mid))
     return key
 
 
@@ -123,7 +133,8 @@ cdef bint merge_into(Row* row, const Row* other) noexcept:
     other below the upper, then some coefficients between theirs meet both bounds.
     """
     cdef double factor = row.body.terms[0].coefficient.mid / other.body.terms[0].coefficient.mid
-    if (row.kind == EQUALITY) != (other.kind == EQUALITY):
+    # The row of larger scale survives: a tolerance is stricter there.
+    if (row.kind == EQUALITY) != (other.kind == EQUALITY) or fabs(factor) < 1:
         return False
     if not encloses_multiple(row.body, other.body, factor):
         return False
@@ -133,6 +144,7 @@ cdef bint merge_into(Row* row, const Row* other) noexcept:
     cdef Ball own_upper = less_constant(row, row.upper)
     if not finite(lower.radius + upper.radius + own_lower.radius + own_upper.radius):
         return False
+    cdef bint implied = own_lower.mid >= lower.mid and own_upper.mid <= upper.mid
     if own_lower.mid >= lower.mid:
         lower = own_lower
     if own_upper.mid <= upper.mid:
@@ -142,8 +154,8 @@ cdef bint merge_into(Row* row, const Row* other) noexcept:
     if upper_end(lower) >= lower_end(upper):
         lower = upper = hull(lower, upper)
         row.kind = EQUALITY if row.kind == EQUALITY else PINNED
-    elif row.kind != other.kind or (row.kind == ROBUST and fabs(factor) != 1):
-        return False  # a margin is in its own row's units
+    elif row.kind != other.kind or (row.kind == ROBUST and not (implied and fabs(factor) == 1)):
+        return False  # a margin is in its own row's units, and is verified on that row
     row.lower, row.upper, row.constant = lower, upper, exact(0)
     return True
 
