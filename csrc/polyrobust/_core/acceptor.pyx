@@ -5,7 +5,7 @@ from libc.math cimport ceil, fabs, floor, rint
 from polyrobust._core.decimals cimport shortened
 from polyrobust._core.derivatives cimport Evaluator, evaluate, evaluate_function
 from polyrobust._core.interval cimport EPS, TINY, clamp, finite, greatest
-from polyrobust._core.program cimport Program
+from polyrobust._core.program cimport Program, definition_of
 from polyrobust._core.tape cimport Tape
 from polyrobust._core.verifier cimport (
     DOUBTFUL, FAILS, HOLDS, NO_BETTER, Verdict, Verifier, screen_point, settle_point)
@@ -33,7 +33,9 @@ cdef bint give_back(Acceptor* acceptor, const double* x, double nudge) noexcept 
     cdef int j, source, side
     for j in range(tape.variables):
         source, side = program.source[j], program.side[j]
-        if source >= 0:
+        if source >= program.variables:
+            value = value_given_back(evaluator, definition_of(program, source), side * nudge)
+        elif source >= 0:
             value = x[source]
         else:
             evaluate_function(evaluator, -source)
@@ -60,8 +62,8 @@ cdef Verdict accept_point(Acceptor* acceptor, const double* x, bint exactly) noe
     cdef double nudge = 0, shortfall = 0
     cdef int j, failed_row = -1
     for j in range(program.user_variables):
-        removed |= program.source[j] < 0
-        sided |= program.source[j] < 0 and program.side[j] != 0
+        removed |= not 0 <= program.source[j] < program.variables
+        sided |= program.side[j] != 0
     if removed:
         evaluate(acceptor.evaluator, x)
     while nudge <= LARGEST_NUDGE and give_back(acceptor, x, nudge):
