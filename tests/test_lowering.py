@@ -35,7 +35,7 @@ def random_problem(rng, numbers, exponents):
     for _ in range(rng.randint(2, 9)):
         p, q, c = rng.choice(pool[-3:]), rng.choice(pool), rng.choice(numbers)
         forms = [p + q, p - q, p + c, c * p, c * p + q, p * q, p * q, p / q, p ** rng.choice(exponents)]
-        pool.append(rng.choice([*forms, forms[-1], p / (c or 3), (p + c) * (p + c), 0 * q + c]))
+        pool.append(rng.choice([*forms, forms[-1], p / (c or 2), (p + c) * (p + c), 0 * q + c]))
     sense = rng.choice(["minimize", "maximize"])
     return pr.Problem(**{sense: pool[-1]}, subject_to=[pool[-2] <= 1])
 
