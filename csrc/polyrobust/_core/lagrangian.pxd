@@ -1,0 +1,62 @@
+# Bounds a polynomial Program on a box by the least value of its Lagrangian, and seeks the best multipliers.
+#
+# Each function is measured from its constant, in its unit (see taylor.pxd). The Lagrangian is then at least
+#
+#     multilinear(z) - sum_i curvature_i (1 - z_i^2),  with curvature_i >= 0.
+#
+# Putting the tangent 2 t_i z_i - t_i^2 for z_i^2 leaves a multilinear polynomial, which is least at a vertex.
+
+from libc.stdint cimport uint32_t
+
+from polyrobust._core.arena cimport Arena
+from polyrobust._core.bundle cimport MAX_COLUMNS, Bundle
+from polyrobust._core.clock cimport Clock
+from polyrobust._core.cube cimport Cube
+from polyrobust._core.kernels cimport MAX_VARIABLES
+from polyrobust._core.program cimport Program
+from polyrobust._core.taylor cimport Taylor
+
+
+cdef struct Duals:
+    double* multiplier  # [functions]; 1 for the objective, positive on an upper side, negative on a lower
+    double tangent[MAX_VARIABLES]
+    double curvature[MAX_VARIABLES]
+    double offset  # with the cube's polynomial, makes a lower bound on the objective at each feasible point
+    double bound  # for the feasible points
+    double margin_bound  # for those that have the margin
+
+
+cdef struct Side:
+    double lower  # infinite if the box cannot violate it
+    double upper
+    double margin
+
+
+cdef struct Lagrangian:
+    Taylor taylor
+    Cube cube
+    Bundle bundle
+    int variables
+    int functions
+
+    # Set for each box.
+    Side* sides  # [functions]
+    double inside[MAX_VARIABLES]  # a bound on 1 - z_i^2, which is tiny for a variable with two values
+    double cutoff  # at most 1, which the objective never exceeds
+
+    Duals best  # in: a guess
+    Duals trial
+    uint32_t vertices[MAX_COLUMNS]  # one for each column of the bundle
+    double mean[MAX_VARIABLES]  # of the bundle's mixture
+    float* signs
+
+
+cdef int build_lagrangian(Lagrangian* lagrangian, Arena arena, const Program* program) except -1
+
+cdef void add_vertex(Lagrangian* lagrangian, uint32_t vertex) noexcept nogil
+
+# Improves `best` until its bound passes the cutoff, or plainly will not.
+cdef void raise_bound(Lagrangian* lagrangian, Clock* clock) noexcept nogil
+
+# Puts the Lagrangian of these duals in the cube, and sets their curvature and offset.
+cdef void form_lagrangian(Lagrangian* lagrangian, Duals* duals) noexcept nogil

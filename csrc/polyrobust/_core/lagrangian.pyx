@@ -1,0 +1,275 @@
+"""A proximal bundle method on the multipliers and the tangent points, with vertices as its columns."""
+
+from libc.float cimport FLT_EPSILON
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
+
+from polyrobust._core.bundle cimport Penalty, build_bundle, drop_column, mix_columns
+from polyrobust._core.clock cimport must_stop
+from polyrobust._core.cube cimport build_cube, coordinate, minimize_on_cube, order_variables
+from polyrobust._core.interval cimport clamp, greatest, least
+from polyrobust._core.taylor cimport Expansion, build_taylor
+
+cdef double SMALLEST_MULTIPLIER = 1e-9
+cdef double LARGEST_MULTIPLIER = 1e6
+cdef double FIRST_STIFFNESS = 5  # a multiplier's step for each unit of violation
+cdef double STIFFENING = 1.5  # after a step that gains most of what it promised
+cdef double TANGENT_INERTIA = 0.5  # the weight of a tangent point's last place against the mixture's mean
+cdef double WORTHWHILE_GAIN = 0.5  # the share of the way to the cutoff that a step has to promise
+cdef double SEARCH_TOLERANCE = 0.05  # of the way to the cutoff
+cdef double COUPLING_WEIGHT = 0.5  # against a variable's slope, in the order of the vertex search
+cdef int MAX_STEPS = 20
+cdef int SEARCH_BUDGET = 1000000  # blocks, which take a few milliseconds
+
+
+cdef int build_lagrangian(Lagrangian* lagrangian, Arena arena, const Program* program) except -1:
+    cdef Taylor* taylor = &lagrangian.taylor
+    build_taylor(taylor, arena, program)
+    build_cube(&lagrangian.cube, arena, &taylor.subsets, taylor.kernels)
+    # The bundle has a row for each row of the Program, then one for each tangent point.
+    build_bundle(&lagrangian.bundle, arena, program.rows + program.variables)
+    lagrangian.variables = program.variables
+    lagrangian.functions = taylor.functions
+    lagrangian.sides = <Side*>arena.take(taylor.functions, sizeof(Side))
+    lagrangian.best.multiplier = arena.doubles(taylor.functions)
+    lagrangian.trial.multiplier = arena.doubles(taylor.functions)
+    lagrangian.signs = <float*>arena.take(lagrangian.cube.length, sizeof(float))
+    return 0
+
+
+cdef inline bint may_bind(const Side* side) noexcept nogil:
+    return side.lower > -INFINITY or side.upper < INFINITY
+
+
+cdef inline Penalty* row_penalty(Lagrangian* lagrangian, int f) noexcept nogil:
+    return &lagrangian.bundle.penalties[f - 1]
+
+
+cdef inline Penalty* tangent_penalty(Lagrangian* lagrangian, int i) noexcept nogil:
+    return &lagrangian.bundle.penalties[lagrangian.functions - 1 + i]
+
+
+cdef void add_vertex(Lagrangian* lagrangian, uint32_t vertex) noexcept nogil:
+    cdef Bundle* bundle = &lagrangian.bundle
+    cdef const Taylor* taylor = &lagrangian.taylor
+    cdef const Expansion* expansion
+    cdef int f, i, column
+    cdef double value
+    for column in range(bundle.columns):
+        if lagrangian.vertices[column] == vertex:
+            return
+    if bundle.columns == MAX_COLUMNS:
+        drop_lightest(lagrangian)
+    column = bundle.columns
+    bundle.columns += 1
+    bundle.weight[column] = 0
+    lagrangian.vertices[column] = vertex
+    taylor.kernels.signs(lagrangian.signs, lagrangian.cube.masks, vertex, lagrangian.cube.length)
+    for f in range(lagrangian.functions):
+        expansion = &taylor.expansions[f]
+        value = 0
+        if f == 0 or may_bind(&lagrangian.sides[f]):
+            value = taylor.kernels.dot(expansion.multilinear, lagrangian.signs, expansion.length)
+        if f == 0:
+            bundle.cost[column] = value
+        else:
+            row_penalty(lagrangian, f).entries[column] = value
+    for i in range(lagrangian.variables):
+        tangent_penalty(lagrangian, i).entries[column] = coordinate(vertex, i)
+
+
+cdef void drop_lightest(Lagrangian* lagrangian) noexcept nogil:
+    cdef Bundle* bundle = &lagrangian.bundle
+    cdef int column, lightest = 0
+    for column in range(bundle.columns):
+        if bundle.weight[column] < bundle.weight[lightest]:
+            lightest = column
+    drop_column(bundle, lightest)
+    lagrangian.vertices[lightest] = lagrangian.vertices[bundle.columns]
+
+
+cdef void settle_duals(Lagrangian* lagrangian, Duals* duals) noexcept nogil:
+    """Makes any duals valid, and sets their curvature and offset."""
+    cdef const Expansion* expansion
+    cdef const Side* side
+    cdef int f, i, n = lagrangian.variables
+    cdef double multiplier, weight, end, size = 0, offset = 0
+    duals.multiplier[0] = 1
+    for i in range(n):
+        duals.curvature[i] = 0
+    for f in range(lagrangian.functions):
+        side = &lagrangian.sides[f]
+        multiplier = <float>clamp(duals.multiplier[f], -LARGEST_MULTIPLIER, LARGEST_MULTIPLIER)
+        end = side.upper if multiplier > 0 else side.lower
+        if fabs(multiplier) < SMALLEST_MULTIPLIER or fabs(end) == INFINITY:
+            duals.multiplier[f] = 0
+            continue
+        duals.multiplier[f] = multiplier
+        offset -= multiplier * end
+        weight = fabs(multiplier)
+        size += weight
+        expansion = &lagrangian.taylor.expansions[f]
+        if expansion.lane >= 0:
+            for i in range(n):
+                duals.curvature[i] += multiplier * expansion.middle[i] + weight * expansion.spread[i]
+    for i in range(n):
+        duals.curvature[i] = greatest(duals.curvature[i], 0)
+        if lagrangian.inside[i] < 1:
+            offset -= duals.curvature[i] * lagrangian.inside[i]
+            duals.curvature[i] = 0
+        duals.tangent[i] = clamp(duals.tangent[i], -1, 1)
+        offset -= duals.curvature[i] * (1 + duals.tangent[i] * duals.tangent[i])
+        size += 2 * duals.curvature[i]
+    # `size` bounds the magnitudes in the cube, each rounded to a float once a function and a few times more.
+    duals.offset = offset - size * (lagrangian.cube.float_error + FLT_EPSILON * (lagrangian.functions + 4))
+
+
+cdef void fill_cube(Lagrangian* lagrangian, const Duals* duals) noexcept nogil:
+    cdef Cube* cube = &lagrangian.cube
+    cdef const Expansion* expansion
+    cdef int f, i
+    cdef double slope
+    memset(cube.coefficients, 0, cube.length * sizeof(float))
+    for f in range(lagrangian.functions):
+        if duals.multiplier[f] != 0:
+            expansion = &lagrangian.taylor.expansions[f]
+            cube.kernels.accumulate(cube.coefficients, expansion.multilinear, <float>duals.multiplier[f],
+                                    expansion.length)
+    for i in range(lagrangian.variables):
+        slope = 2 * duals.curvature[i] * duals.tangent[i]
+        if fabs(slope) > SMALLEST_MULTIPLIER:
+            cube.coefficients[1 + i] += <float>slope
+
+
+cdef void form_lagrangian(Lagrangian* lagrangian, Duals* duals) noexcept nogil:
+    settle_duals(lagrangian, duals)
+    fill_cube(lagrangian, duals)
+
+
+cdef void propose_duals(Lagrangian* lagrangian, double stiffness) noexcept nogil:
+    """Sets `trial` to the best duals for the known vertices, at a price for straying from `best`."""
+    cdef const Duals* best = &lagrangian.best
+    cdef Bundle* bundle = &lagrangian.bundle
+    cdef Penalty* row
+    cdef int f, i, column
+    for f in range(1, lagrangian.functions):
+        row = row_penalty(lagrangian, f)
+        row.stiffness = stiffness if may_bind(&lagrangian.sides[f]) else 0
+        row.offset = best.multiplier[f] / stiffness
+        if row.stiffness:
+            widen_sides(lagrangian, f, row)
+    for i in range(lagrangian.variables):
+        row = tangent_penalty(lagrangian, i)
+        row.stiffness = 2 * best.curvature[i] / (1 + TANGENT_INERTIA)
+        row.offset = TANGENT_INERTIA * best.tangent[i]
+    mix_columns(bundle)
+    for f in range(1, lagrangian.functions):
+        lagrangian.trial.multiplier[f] = row_penalty(lagrangian, f).multiplier
+    for i in range(lagrangian.variables):
+        row = tangent_penalty(lagrangian, i)
+        lagrangian.mean[i] = 0
+        for column in range(bundle.columns):
+            lagrangian.mean[i] += bundle.weight[column] * row.entries[column]
+        lagrangian.trial.tangent[i] = (lagrangian.mean[i] + row.offset) / (1 + TANGENT_INERTIA)
+    settle_duals(lagrangian, &lagrangian.trial)
+
+
+cdef void widen_sides(const Lagrangian* lagrangian, int f, Penalty* row) noexcept nogil:
+    """The sides for a row's multilinear part: its own, inside the margin, less what its curvature adds."""
+    cdef const Expansion* expansion = &lagrangian.taylor.expansions[f]
+    cdef const Side* side = &lagrangian.sides[f]
+    cdef double depth, middle = 0, spread = 0
+    cdef int i
+    for i in range(lagrangian.variables if expansion.lane >= 0 else 0):
+        if lagrangian.best.curvature[i] > 0:
+            depth = 1 - lagrangian.best.tangent[i] * lagrangian.best.tangent[i]
+            middle += depth * expansion.middle[i]
+            spread += depth * expansion.spread[i]
+    row.lower = side.lower + side.margin + middle - spread
+    row.upper = greatest(side.upper - side.margin + middle + spread, row.lower)
+
+
+cdef void recall_best_vertex(Lagrangian* lagrangian, const Duals* duals) noexcept nogil:
+    """Starts the cube from the least of the known vertices."""
+    cdef const Bundle* bundle = &lagrangian.bundle
+    cdef double value[MAX_COLUMNS]
+    cdef double factor
+    cdef int j, column, rows = lagrangian.functions - 1
+    for column in range(bundle.columns):
+        value[column] = bundle.cost[column]
+    for j in range(bundle.rows):
+        if j < rows:
+            factor = duals.multiplier[1 + j]
+        else:
+            factor = 2 * duals.curvature[j - rows] * duals.tangent[j - rows]
+        if factor != 0:
+            for column in range(bundle.columns):
+                value[column] += factor * bundle.penalties[j].entries[column]
+    lagrangian.cube.best = INFINITY
+    for column in range(bundle.columns):
+        if value[column] < lagrangian.cube.best:
+            lagrangian.cube.best = value[column]
+            lagrangian.cube.vertex = lagrangian.vertices[column]
+
+
+cdef double margin_gain(const Lagrangian* lagrangian, const Duals* duals) noexcept nogil:
+    cdef int f
+    cdef double gain = 0
+    for f in range(1, lagrangian.functions):
+        gain += fabs(duals.multiplier[f]) * lagrangian.sides[f].margin
+    return gain
+
+
+cdef void choose_order(Lagrangian* lagrangian) noexcept nogil:
+    """Steep variables first: the wrong end of one is soon ruled out."""
+    cdef Cube* cube = &lagrangian.cube
+    cdef double weight[MAX_VARIABLES]
+    cdef int i, s
+    for i in range(cube.subsets.variables):
+        weight[i] = fabs(cube.coefficients[1 + i])
+    for s in range(cube.subsets.start[2], cube.subsets.start[3]):
+        weight[cube.subsets.last[s]] += COUPLING_WEIGHT * fabs(cube.coefficients[s])
+        weight[cube.subsets.parent[s] - 1] += COUPLING_WEIGHT * fabs(cube.coefficients[s])
+    order_variables(cube, weight)
+
+
+cdef void evaluate_duals(Lagrangian* lagrangian, Duals* duals, bint reorder) noexcept nogil:
+    cdef Cube* cube = &lagrangian.cube
+    cdef double level = lagrangian.cutoff - duals.offset
+    cdef double tolerance = SEARCH_TOLERANCE * greatest(least(level - cube.best, 0.1), 0)
+    fill_cube(lagrangian, duals)
+    if reorder:
+        choose_order(lagrangian)
+    duals.bound = duals.offset + minimize_on_cube(cube, level + 1e-6, tolerance, SEARCH_BUDGET)
+    duals.margin_bound = duals.bound + margin_gain(lagrangian, duals)
+    if cube.best < INFINITY:
+        add_vertex(lagrangian, cube.vertex)
+
+
+cdef void raise_bound(Lagrangian* lagrangian, Clock* clock) noexcept nogil:
+    cdef Duals* best = &lagrangian.best
+    cdef Duals* trial = &lagrangian.trial
+    cdef double estimate, stiffness = FIRST_STIFFNESS
+    cdef int step
+    settle_duals(lagrangian, best)
+    best.bound = best.margin_bound = -INFINITY
+    if lagrangian.bundle.columns == 0:
+        recall_best_vertex(lagrangian, best)
+        evaluate_duals(lagrangian, best, True)
+        if lagrangian.bundle.columns == 0:
+            add_vertex(lagrangian, 0)
+    for step in range(MAX_STEPS):
+        if best.bound > lagrangian.cutoff:
+            return
+        propose_duals(lagrangian, stiffness)
+        recall_best_vertex(lagrangian, trial)
+        estimate = trial.offset + lagrangian.cube.best + margin_gain(lagrangian, trial)
+        if estimate - best.margin_bound < WORTHWHILE_GAIN * (lagrangian.cutoff - best.margin_bound):
+            return
+        evaluate_duals(lagrangian, trial, step == 0)
+        if trial.margin_bound > best.margin_bound or trial.bound > lagrangian.cutoff:
+            if trial.margin_bound - best.margin_bound > 0.5 * (estimate - best.margin_bound) and step:
+                stiffness *= STIFFENING
+            best[0], trial[0] = trial[0], best[0]
+        if step % 4 == 3 and must_stop(clock):
+            return

@@ -1,0 +1,25 @@
+# Numbers the monomials up to a given degree: by degree, then by last variable, then likewise by the rest.
+# So those of one degree in the first k variables come first, and monomial 1 + i is variable i.
+
+from polyrobust._core.arena cimport Arena
+from polyrobust._core.kernels cimport MAX_DEGREE
+
+
+cdef struct Monomials:
+    int variables
+    int degree
+    int count
+    int start[MAX_DEGREE + 2]  # the first monomial of each degree
+    int* within  # [degree + 1][variables], how many of that degree have no variable past that one
+    int* last  # [count], the last variable
+    int* parent  # [count], the monomial without one factor of its last variable
+    int* product  # [start[degree]][variables], the monomial times the variable; -1 if that is not numbered
+
+
+# With `multilinear`, only the products of distinct variables are numbered.
+cdef int number_monomials(Monomials* monomials, Arena arena, int variables, int degree,
+                          bint multilinear) except -1
+
+
+cdef inline int times(const Monomials* monomials, int monomial, int variable) noexcept nogil:
+    return monomials.product[monomial * monomials.variables + variable]

@@ -1,0 +1,290 @@
+"""The method for dense polynomials: re-centre them on the box, and bound their Lagrangian at its vertices."""
+
+from libc.math cimport INFINITY, ceil, fabs, floor
+from libc.stdint cimport uint32_t
+
+from polyrobust._core.cube cimport Cube, bound_faces
+from polyrobust._core.interval cimport EPS, TINY, above, below, clamp, greatest, least
+from polyrobust._core.kernels cimport MAX_VARIABLES
+from polyrobust._core.lagrangian cimport (
+    Duals, Lagrangian, Side, add_vertex, build_lagrangian, form_lagrangian, raise_bound,
+)
+from polyrobust._core.program cimport LoadedProgram, Program
+from polyrobust._core.strategy cimport Node, Strategy
+from polyrobust._core.taylor cimport Expansion, Taylor, expand, table_degree
+
+cdef enum:
+    KEPT_VERTICES = 12
+
+cdef int LEAST_MONOMIALS = 30
+cdef double LEAST_DENSITY = 0.3
+cdef double LEAST_CUT = 0.1  # a smaller share of a side is not worth the shift that it costs
+cdef double FACE_REACH = 1  # how far past the cutoff faces are bounded, in units of the bound's shortfall
+cdef int FACE_BUDGET = 1000000
+cdef int LINEAR_ROUNDS = 1
+cdef double BASE_DEPTH = 0.5
+cdef double CURVATURE_WEIGHT = 1
+cdef double PULL_TO_POINT = 0
+
+
+# What a box hands to its children. A float for each row's multiplier follows, then a byte for each tangent.
+cdef struct Warm:
+    int count
+    uint32_t vertices[KEPT_VERTICES]
+
+
+cdef class RecentredStrategy(Strategy):
+    """One thread's workspace: RecentredStrategy(loaded_program)."""
+
+    cdef Lagrangian lagrangian
+    cdef LoadedProgram loaded
+
+    def __init__(self, LoadedProgram loaded not None):
+        cdef const Program* program = &loaded.program
+        self.loaded = loaded
+        build_lagrangian(&self.lagrangian, self, program)
+        self.method.state = &self.lagrangian
+        self.method.reduce = reduce_box
+        self.method.bound = bound_box
+        self.method.refine = tighten
+        self.method.branch = choose_split
+        cdef int used = sizeof(Warm) + program.rows * sizeof(float) + program.variables
+        self.method.warm_bytes = (used + 7) // 8 * 8
+
+
+def suits(LoadedProgram loaded not None):
+    """Whether the Program is a polynomial one on a finite box that fills much of a table of modest size."""
+    cdef const Program* program = &loaded.program
+    cdef int k, degree = table_degree(program)
+    cdef double terms = 1
+    for k in range(1, degree + 1):
+        terms = terms * (program.variables + k) / k
+    return degree > 0 and program.monomials >= max(LEAST_MONOMIALS, LEAST_DENSITY * terms)
+
+
+cdef bint reduce_box(void* state, Node* node) noexcept nogil:
+    cdef const Taylor* taylor = &(<Lagrangian*>state).taylor
+    cdef const Program* program = taylor.program
+    cdef int f
+    for _ in range(LINEAR_ROUNDS):
+        for f in range(1, taylor.functions):
+            if taylor.expansions[f].lane >= 0:
+                continue
+            if not reduce_by_side(program, node, f, 1, program.row_upper[f]):
+                return False
+            if not reduce_by_side(program, node, f, -1, -program.row_lower[f]):
+                return False
+    return True
+
+
+cdef bint reduce_by_side(const Program* program, Node* node, int f, double sign, double limit) noexcept nogil:
+    """Applies sign * (linear row f) <= limit."""
+    cdef int k, i, first = program.term_start[f], end = program.term_start[f + 1]
+    cdef double slope, reach, slack, size, doubt = program.constant_radius[f]
+    if limit == INFINITY:
+        return True
+    slack = limit - sign * program.constant[f]
+    size = fabs(limit) + fabs(program.constant[f])
+    for k in range(first, end):
+        i = program.term_atom[k]
+        slope = sign * program.term_coefficient[k]
+        reach = greatest(-node.lower[i], node.upper[i])
+        slack -= slope * (node.lower[i] if slope > 0 else node.upper[i])
+        size += fabs(slope) * reach
+        doubt += program.term_radius[k] * reach
+    slack += doubt + (end - first + 4) * EPS * (size + doubt) + TINY
+    if slack < 0:
+        return False
+    for k in range(first, end):
+        i = program.term_atom[k]
+        slope = sign * program.term_coefficient[k]
+        if slack < fabs(slope) * (node.upper[i] - node.lower[i]):
+            reach = above(slack / fabs(slope)) + TINY
+            if slope > 0:
+                lower_upper(program, node, i, above(node.lower[i] + reach))
+            else:
+                raise_lower(program, node, i, below(node.upper[i] - reach))
+    return True
+
+
+cdef inline void lower_upper(const Program* program, Node* node, int i, double upper) noexcept nogil:
+    if program.integer[i]:
+        upper = floor(upper)
+    if upper < node.upper[i] - LEAST_CUT * (node.upper[i] - node.lower[i]):
+        node.upper[i] = greatest(upper, node.lower[i])
+
+
+cdef inline void raise_lower(const Program* program, Node* node, int i, double lower) noexcept nogil:
+    if program.integer[i]:
+        lower = ceil(lower)
+    if lower > node.lower[i] + LEAST_CUT * (node.upper[i] - node.lower[i]):
+        node.lower[i] = least(lower, node.upper[i])
+
+
+cdef bint bound_box(void* state, Node* node) noexcept nogil:
+    cdef Lagrangian* lagrangian = <Lagrangian*>state
+    expand(&lagrangian.taylor, node.lower, node.upper)
+    if not measure_box(lagrangian, node):
+        return False
+    recall(lagrangian, node)
+    lagrangian.cube.work = lagrangian.taylor.terms.count * 10
+    raise_bound(lagrangian, node.clock)
+    node.work += lagrangian.cube.work
+    node.bound = greatest(node.bound, objective_bound(lagrangian, lagrangian.best.bound))
+    node.margin_bound = greatest(node.margin_bound, objective_bound(lagrangian, lagrangian.best.margin_bound))
+    if lagrangian.best.bound > lagrangian.cutoff:
+        return False
+    remember(lagrangian, node)
+    suggest_point(lagrangian, node)
+    return True
+
+
+cdef inline double room_below(const Expansion* expansion, double sign, double limit) noexcept nogil:
+    """An upper limit on sign * function, as one on its expansion, in its unit."""
+    cdef double room = limit - sign * expansion.constant + expansion.error
+    room += 4 * EPS * (fabs(limit) + fabs(expansion.constant) + expansion.error)
+    return clamp(room / expansion.unit, -2, INFINITY)
+
+
+cdef double objective_bound(const Lagrangian* lagrangian, double bound) noexcept nogil:
+    cdef const Expansion* objective = &lagrangian.taylor.expansions[0]
+    if bound > 1:
+        return INFINITY
+    bound = objective.constant - objective.error + objective.unit * greatest(bound, -1)
+    return bound - 4 * EPS * (fabs(objective.constant) + objective.error + objective.unit)
+
+
+cdef bint measure_box(Lagrangian* lagrangian, Node* node) noexcept nogil:
+    """Puts the sides and the cutoff in each function's unit. Returns false if one is out of its reach."""
+    cdef const Taylor* taylor = &lagrangian.taylor
+    cdef const Program* program = taylor.program
+    cdef const Expansion* expansion
+    cdef Side* side
+    cdef int f, i
+    for f in range(1, taylor.functions):
+        expansion = &taylor.expansions[f]
+        side = &lagrangian.sides[f]
+        side.upper = room_below(expansion, 1, program.row_upper[f])
+        side.lower = -room_below(expansion, -1, -program.row_lower[f])
+        side.margin = (1 - 1e-9) * node.margin[f] / expansion.unit
+        if side.upper < -1 or side.lower > 1:
+            return False
+        if side.upper - side.margin < -1 or side.lower + side.margin > 1:
+            node.margin_bound = INFINITY
+            node.thin_row = f
+            side.margin = 0
+        if side.upper - side.margin >= 1:
+            side.upper = INFINITY
+        if side.lower + side.margin <= -1:
+            side.lower = -INFINITY
+    for i in range(program.variables):
+        lagrangian.inside[i] = 1
+        if program.integer[i] and node.lower[i] == floor(node.lower[i]) == node.upper[i] - 1:
+            lagrangian.inside[i] = least(8 * taylor.drift[i] / taylor.radius[i], 1)
+    lagrangian.cutoff = least(room_below(&taylor.expansions[0], 1, node.cutoff), 1)
+    return lagrangian.cutoff >= -1
+
+
+cdef inline float* kept_multipliers(const Node* node) noexcept nogil:
+    return <float*>(<Warm*>node.warm + 1)
+
+
+cdef inline signed char* kept_tangents(const Lagrangian* lagrangian, const Node* node) noexcept nogil:
+    return <signed char*>(kept_multipliers(node) + lagrangian.functions - 1)
+
+
+cdef void recall(Lagrangian* lagrangian, const Node* node) noexcept nogil:
+    cdef const Warm* warm = <Warm*>node.warm
+    cdef const Expansion* expansions = lagrangian.taylor.expansions
+    cdef int k
+    for k in range(1, lagrangian.functions):
+        lagrangian.best.multiplier[k] = kept_multipliers(node)[k - 1] * (
+            expansions[k].unit / expansions[0].unit)
+    for k in range(lagrangian.variables):
+        lagrangian.best.tangent[k] = kept_tangents(lagrangian, node)[k] / 127.0
+    lagrangian.bundle.columns = 0
+    for k in range(min(warm.count, <int>KEPT_VERTICES)):
+        add_vertex(lagrangian, warm.vertices[k])
+        lagrangian.bundle.weight[lagrangian.bundle.columns - 1] = 1
+
+
+cdef void remember(const Lagrangian* lagrangian, Node* node) noexcept nogil:
+    cdef Warm* warm = <Warm*>node.warm
+    cdef const Expansion* expansions = lagrangian.taylor.expansions
+    cdef int k
+    for k in range(1, lagrangian.functions):
+        kept_multipliers(node)[k - 1] = <float>clamp(
+            lagrangian.best.multiplier[k] * expansions[0].unit / expansions[k].unit, -1e30, 1e30)
+    for k in range(lagrangian.variables):
+        kept_tangents(lagrangian, node)[k] = <signed char>(127 * lagrangian.best.tangent[k])
+    warm.count = 0
+    for k in range(lagrangian.bundle.columns):
+        if lagrangian.bundle.weight[k] > 0 and warm.count < KEPT_VERTICES:
+            warm.vertices[warm.count] = lagrangian.vertices[k]
+            warm.count += 1
+
+
+cdef void suggest_point(const Lagrangian* lagrangian, Node* node) noexcept nogil:
+    cdef const Taylor* taylor = &lagrangian.taylor
+    cdef int i
+    for i in range(lagrangian.variables):
+        node.point[i] = clamp(taylor.centre[i] + taylor.radius[i] * lagrangian.mean[i],
+                              node.lower[i], node.upper[i])
+    node.has_point = True
+
+
+cdef bint tighten(void* state, Node* node) noexcept nogil:
+    """The least value over the other variables is concave in z_i, so it lies above its chord."""
+    cdef Lagrangian* lagrangian = <Lagrangian*>state
+    lagrangian.cutoff = least(room_below(&lagrangian.taylor.expansions[0], 1, node.cutoff), 1)
+    cdef const Taylor* taylor = &lagrangian.taylor
+    cdef Duals* best = &lagrangian.best
+    cdef Cube* cube = &lagrangian.cube
+    cdef int i
+    cdef double z, at_upper, at_lower, level = lagrangian.cutoff - best.offset
+    form_lagrangian(lagrangian, best)
+    bound_faces(cube, level + FACE_REACH * (lagrangian.cutoff - best.bound), FACE_BUDGET)
+    for i in range(lagrangian.variables):
+        at_upper = greatest(cube.face[i][0] + best.offset, best.bound) - lagrangian.cutoff
+        at_lower = greatest(cube.face[i][1] + best.offset, best.bound) - lagrangian.cutoff
+        if at_upper > 0 and at_lower > 0:
+            return False
+        if at_upper > 0:
+            z = -reach_from_face(at_lower, at_upper, best.curvature[i], best.tangent[i])
+            lower_upper(taylor.program, node, i, taylor.centre[i] - taylor.radius[i] * z + taylor.drift[i])
+        elif at_lower > 0:
+            z = reach_from_face(at_upper, at_lower, best.curvature[i], -best.tangent[i])
+            raise_lower(taylor.program, node, i, taylor.centre[i] - taylor.radius[i] * z - taylor.drift[i])
+    return True
+
+
+cdef inline double reach_from_face(double near, double far, double curvature, double tangent) noexcept nogil:
+    """The z past which the chord from `near` at -1 to `far` at 1 is positive."""
+    return -1 + 2 * -near / (far - near) + 1e-9
+
+
+cdef void choose_split(void* state, Node* node) noexcept nogil:
+    cdef Lagrangian* lagrangian = <Lagrangian*>state
+    cdef const Taylor* taylor = &lagrangian.taylor
+    cdef const Cube* cube = &lagrangian.cube
+    cdef const Duals* best = &lagrangian.best
+    cdef double coupling[MAX_VARIABLES]
+    cdef double score, width, depth, top = -1
+    cdef int i, s
+    for i in range(cube.subsets.variables):
+        coupling[i] = 0
+    for s in range(cube.subsets.start[2], cube.subsets.start[3]):
+        coupling[cube.subsets.last[s]] += fabs(cube.coefficients[s])
+        coupling[cube.subsets.parent[s] - 1] += fabs(cube.coefficients[s])
+    node.split_column = -1
+    for i in range(lagrangian.variables):
+        width = (node.upper[i] - node.lower[i]) / (2 * taylor.radius[i])
+        depth = 1 - lagrangian.mean[i] * lagrangian.mean[i]
+        score = width * (depth + BASE_DEPTH) * (coupling[i] + CURVATURE_WEIGHT * best.curvature[i])
+        if score > top:
+            top = score
+            node.split_column = i
+    i = node.split_column
+    node.split_value = 0.5 * (node.lower[i] + node.upper[i])
+    node.split_value += PULL_TO_POINT * (node.point[i] - node.split_value)
+    node.upper_first = node.point[i] > node.split_value
