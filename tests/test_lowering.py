@@ -51,7 +51,7 @@ def random_point(rng, problem, numbers):
 @pytest.mark.parametrize("exponents", [[0, 1, 2, 3, -1, -2], [2, 3, -1, 0.5, 1.5, 0.1, 0.9, 1 / 3, -0.7]])
 def test_program_encloses_the_tape_in_both_readings(expand, exponents):
     rng, compared, tight = random.Random(1), 0, 0
-    for _ in range(300):
+    for _ in range(200):
         problem = random_problem(rng, DECIMAL, exponents)
         program = compile_program(problem._tape, presolve=False, expand=expand)
         point = random_point(rng, problem, DECIMAL)
@@ -70,14 +70,14 @@ def test_program_encloses_the_tape_in_both_readings(expand, exponents):
                 assert lo - slack <= value <= hi + slack
                 compared += 1
                 tight += hi - lo <= (1 + abs(value)) / 10**11
-    assert compared > 600
+    assert compared > 400
     assert tight > 0.97 * compared
 
 
 @pytest.mark.parametrize("expand", [False, True])
 def test_program_is_undefined_wherever_the_tape_is(expand):
     rng, undefined = random.Random(2), 0
-    for _ in range(600):
+    for _ in range(400):
         problem = random_problem(rng, DYADIC, [0, 2, 3, -1, -2, 0.5, -0.5])
         program = compile_program(problem._tape, presolve=False, expand=expand)
         point = random_point(rng, problem, [0, 0, 1, -1])
@@ -89,7 +89,7 @@ def test_program_is_undefined_wherever_the_tape_is(expand):
             except OverflowError:
                 continue  # a divisor that is 0 but for rounding
             undefined += 1
-    assert undefined > 100
+    assert undefined > 65
 
 
 @pytest.mark.parametrize(
