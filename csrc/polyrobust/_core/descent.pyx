@@ -21,6 +21,10 @@ cdef double FIRST_RADIUS = 1
 cdef double LARGEST_RADIUS = 1e3
 cdef double SMALLEST_RADIUS = 1e-12
 cdef double ACCEPTABLE_RATIO = 0.05  # of the actual gain to the predicted one
+cdef int MOST_BACKTRACKS = 2
+cdef double SHRINKAGE = 0.35
+cdef double GROWTH = 3
+cdef double CORRECTED_RATIO = 0.05  # the share of the predicted gain that curved rows may cost uncorrected
 cdef double GOOD_RATIO = 0.7
 cdef double FIRST_PENALTY = 10  # relative to the objective's slope
 cdef double PENALTY_STEP = 100  # the most that one subproblem raises it by
@@ -119,19 +123,20 @@ cdef double gain_at(Local* local, const Descent* descent, const double* point) n
     return local.value[0] - values[0] + descent.penalty * (descent.violation - violation_of(local, values))
 
 
-cdef double try_step(Local* local, const Descent* descent) noexcept nogil:
+cdef double try_step(Local* local, const Descent* descent, double fraction) noexcept nogil:
     """Leaves the step, bent back to the curved rows, evaluated in `trial`. Returns its gain in merit."""
     cdef size_t nbytes = local.program.variables * sizeof(double)
     cdef double gain, corrected
+    cdef double expected = fraction * local.qp.violation + (1 - fraction) * descent.violation
     cdef int _
-    apply_step(local, local.trial)
+    apply_step(local, local.trial, fraction)
     gain = gain_at(local, descent, local.trial)
     for _ in range(MOST_CORRECTIONS):
-        if gain == -INFINITY or (descent.penalty * violation_of(local, local.evaluator.value)
-                                 <= ACCEPTABLE_RATIO * descent.predicted):
+        if gain == -INFINITY or (descent.penalty * (violation_of(local, local.evaluator.value) - expected)
+                                 <= CORRECTED_RATIO * fraction * descent.predicted):
             break
         memcpy(local.spare, local.trial, nbytes)
-        if not correct_step(local, local.spare):
+        if not correct_step(local, local.spare, fraction):
             break
         corrected = gain_at(local, descent, local.spare)
         if not corrected > gain:
@@ -139,6 +144,21 @@ cdef double try_step(Local* local, const Descent* descent) noexcept nogil:
         gain = corrected
         memcpy(local.trial, local.spare, nbytes)
     return gain
+
+
+cdef bint search_line(Local* local, Descent* descent) noexcept nogil:
+    """Shortens the step until it gains, which is cheaper than another subproblem, and adjusts the radius."""
+    cdef double gain, fraction = 1
+    cdef int _
+    for _ in range(1 + MOST_BACKTRACKS):
+        gain = try_step(local, descent, fraction)
+        if gain >= GOOD_RATIO * descent.predicted:
+            descent.radius = clamp(GROWTH * fraction * descent.step, descent.radius, LARGEST_RADIUS)
+        if gain >= ACCEPTABLE_RATIO * fraction * descent.predicted:
+            return True
+        fraction *= SHRINKAGE
+        descent.radius = fraction * descent.step
+    return False
 
 
 cdef void relax_penalty(const Local* local, Descent* descent) noexcept nogil:
@@ -168,7 +188,7 @@ cdef inline double negligible_gain(const Local* local) noexcept nogil:
 cdef bint descend(Local* local, double threshold) noexcept nogil:
     cdef Descent descent = Descent(FIRST_RADIUS, 0, 0, 0, 0, INFINITY, 0)
     cdef Quadratic* qp = &local.qp
-    cdef double gain, last_predicted = 0
+    cdef double last_predicted = 0
     cdef bint curved, is_final
     cdef int _
     reset_targets(local)
@@ -185,9 +205,7 @@ cdef bint descend(Local* local, double threshold) noexcept nogil:
         if (qp.violation == 0 and descent.step < descent.radius and descent.predicted < 0.5 * last_predicted
                 and local.value[0] + qp.objective - OPTIMISM * descent.predicted > threshold):
             return False
-        gain = try_step(local, &descent)
-        if not gain >= (0 if is_final else ACCEPTABLE_RATIO * descent.predicted):
-            descent.radius = 0.25 * descent.step
+        if not (try_step(local, &descent, 1) >= 0 if is_final else search_line(local, &descent)):
             last_predicted = 0
             if is_final or descent.radius < SMALLEST_RADIUS:
                 break
@@ -203,8 +221,6 @@ cdef bint descend(Local* local, double threshold) noexcept nogil:
         if has_stalled(local, &descent):
             break
         last_predicted = descent.predicted if qp.violation == 0 else 0
-        if gain >= GOOD_RATIO * descent.predicted:
-            descent.radius = clamp(3 * descent.step, descent.radius, LARGEST_RADIUS)
         relax_penalty(local, &descent)
         local.multiplier[0] = 1
         curved = fill_hessian(local.evaluator, local.multiplier)

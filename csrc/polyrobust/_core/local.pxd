@@ -50,11 +50,12 @@ cdef void load_constraints(Local* local, double radius) noexcept nogil
 # Solves it, and keeps the multipliers and the active set by function.
 cdef bint solve_step(Local* local) noexcept nogil
 
-# Sets `target` to x plus the step found.
-cdef void apply_step(const Local* local, double* target) noexcept nogil
+# Sets `target` to x plus this fraction of the step found.
+cdef void apply_step(const Local* local, double* target, double fraction) noexcept nogil
 
-# Moves `target`, the point last evaluated, so that the active rows return to their bounds, to first order.
-cdef bint correct_step(Local* local, double* target) noexcept nogil
+# Moves `target`, the point last evaluated, so that the active rows are that fraction of the way to their
+# bounds, to first order.
+cdef bint correct_step(Local* local, double* target, double fraction) noexcept nogil
 
 
 cdef inline double miss_of(const Local* local, int function, double value) noexcept nogil:

@@ -12,7 +12,8 @@ from polyrobust._core.quadratic cimport (
 
 
 cdef double WIDEST_MEANT = 1e8  # a wider range says nothing about a variable's scale
-cdef double SHARE_OF_RANGE = 0.1
+cdef double SHARE_OF_RANGE = 0.3
+cdef double POLE_APPROACH = 0.9  # the share of its way to a pole that a variable may go in one step
 cdef double FLATTEST_ROW = 1e-6  # the least unit of a row, relative to its size and violation
 
 
@@ -110,6 +111,8 @@ cdef void load_constraints(Local* local, double radius) noexcept nogil:
         qp.lower[k] = greatest((program.lower[j] - local.x[j]) / local.unit[k], -radius)
         qp.upper[k] = least((program.upper[j] - local.x[j]) / local.unit[k], radius)
         qp.gradient[k] = 0
+        if local.evaluator.pole[j] and local.x[j] > 0:
+            qp.lower[k] = greatest(qp.lower[k], -POLE_APPROACH * local.x[j] / local.unit[k])
     for function in range(1, local.evaluator.count):
         if miss_of(local, function, local.value[function]) >= -radius * local.reach[function]:
             local.row_function[qp.m] = function
@@ -150,15 +153,15 @@ cdef inline double moved(const Local* local, int k, double start, double step) n
     return lower if value <= lower + rounding else upper if value >= upper - rounding else value
 
 
-cdef void apply_step(const Local* local, double* target) noexcept nogil:
+cdef void apply_step(const Local* local, double* target, double fraction) noexcept nogil:
     cdef int k
     if target != local.x:
         memcpy(target, local.x, local.program.variables * sizeof(double))
     for k in range(local.free_count):
-        target[local.free[k]] = moved(local, k, local.x[local.free[k]], local.qp.value[k])
+        target[local.free[k]] = moved(local, k, local.x[local.free[k]], fraction * local.qp.value[k])
 
 
-cdef bint correct_step(Local* local, double* target) noexcept nogil:
+cdef bint correct_step(Local* local, double* target, double fraction) noexcept nogil:
     cdef Quadratic* qp = &local.qp
     cdef bint needed = False
     cdef double aim
@@ -168,6 +171,7 @@ cdef bint correct_step(Local* local, double* target) noexcept nogil:
         local.shift[i] = 0
         if qp.place[qp.n + i] != LOOSE:
             aim = local.upper[function] if qp.place[qp.n + i] == AT_UPPER else local.lower[function]
+            aim -= (1 - fraction) * (aim - local.value[function])
             local.shift[i] = (aim - local.evaluator.value[function]) / local.norm[function]
             needed |= local.shift[i] != 0
     if needed:

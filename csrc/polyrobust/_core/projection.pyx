@@ -36,12 +36,16 @@ cdef inline bint needs_interior(const Projection* projection, int function) noex
 
 
 cdef void reset_aims(Projection* projection, bint strict) noexcept nogil:
+    cdef const Evaluator* evaluator = projection.local.evaluator
     cdef int function, kind
     projection.strict = strict
     projection.has_tight_rows = False
     reset_targets(projection.local)
-    for function in range(1, projection.local.evaluator.count):
+    for function in range(1, evaluator.count):
         kind = kind_of(projection.local, function)
+        # An equality that the program has already widened has nothing left to lend.
+        if kind == EQUALITY and evaluator.upper[function] - evaluator.lower[function] > projection.eq_tol / 2:
+            kind = PLAIN
         projection.aim[function] = CENTRED if kind == EQUALITY else TIGHT if kind == PINNED else INSIDE
         projection.has_tight_rows |= kind == PINNED
 
@@ -150,5 +154,5 @@ cdef bint project(Projection* projection, double margin) noexcept nogil:
             if leave_saddle(projection, margin):
                 continue
         if moved:
-            apply_step(local, local.x)
+            apply_step(local, local.x, 1)
     return False

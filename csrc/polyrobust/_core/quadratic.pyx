@@ -17,9 +17,10 @@ cdef double FLAT_SLOPE = 1e-11  # relative to the gradient
 cdef double FLAT_PRESSURE = 1e-10
 cdef double SMALLEST_RATE = 1e-10  # relative to the direction: a slower entry does not block
 cdef double SMALLEST_CURVATURE = 1e-11  # relative to the diagonal entry that it is left of
+cdef double PASSING_SLOPE = 1e-6  # relative to the penalty
 cdef double WARM_PIVOT = 1e-5
 cdef double PENALTY_GROWTH = 10
-cdef double ENOUGH_PROGRESS = 0.5  # the share of the violation that may remain without raising the penalty
+cdef double ENOUGH_PROGRESS = 0.8  # the share of the violation that may remain without raising the penalty
 cdef int STEPS_PER_ENTRY = 6
 cdef int PATIENCE = 12  # steps of length 0 before the choice of entry is varied, against cycling
 cdef long long CLOCK_WORK = 500000
@@ -333,10 +334,39 @@ cdef int choose_release(Quadratic* qp, double weight, double penalty, int* best_
     return best
 
 
+cdef double slope_along(const Quadratic* qp, int count) noexcept nogil:
+    cdef double slope = 0
+    cdef int a
+    for a in range(count):
+        slope += qp.direction[a] * slope_of(qp, qp.moving[a])
+    return slope
+
+
+cdef bint pass_through(Quadratic* qp, Block block, int count) noexcept nogil:
+    """Lets a row cross its bound, which spares a pivot, if the cost still falls on the far side."""
+    cdef int position, entry = qp.basic[block.row], before = qp.excess[entry]
+    cdef int change = 1 if qp.rate[block.row] > 0 else -1
+    if entry < qp.n:
+        return False
+    if before != 0 and qp.lower[entry] == qp.upper[entry]:
+        change *= 2
+    if slope_along(qp, count) + qp.penalty * (change * qp.rate[block.row] + PASSING_SLOPE) >= 0:
+        return False
+    qp.excess[entry] += change
+    qp.violated += (qp.excess[entry] != 0) - (before != 0)
+    for position in range(qp.n):
+        qp.pressure[position] += change * column_of(qp, position)[block.row]
+    if qp.violated == 0:
+        memset(qp.pressure, 0, qp.n * sizeof(double))
+    qp.work += 3 * (qp.n + qp.m)
+    return True
+
+
 cdef bint release(Quadratic* qp, int position, int sign) noexcept nogil:
     """Moves one more entry, conjugately to the moving ones; true if those end at their minimum."""
     cdef int a, last = qp.moving_count, entry = qp.nonbasic[position]
-    cdef double curvature = extend_factor(qp, position)
+    cdef double longest, curvature = extend_factor(qp, position)
+    cdef bint passed = False
     cdef Block block
     qp.excess[entry] = excess_towards(qp, entry, sign)
     for a in range(last):
@@ -345,16 +375,23 @@ cdef bint release(Quadratic* qp, int position, int sign) noexcept nogil:
     qp.direction[last] = sign
     join_moving(qp, position)
     fill_rates(qp, last + 1)
-    block = find_block(qp, last + 1, fabs(slope_of(qp, position)) / curvature if curvature else INFINITY)
-    if block.length == INFINITY:
-        qp.steps_left = 0
-        return True
-    qp.idle_steps = qp.idle_steps + 1 if block.length <= qp.tolerance else 0
-    advance(qp, last + 1, block.length)
+    qp.idle_steps += 1
+    while True:
+        longest = fabs(slope_along(qp, last + 1)) / curvature if curvature else INFINITY
+        block = find_block(qp, last + 1, longest)
+        if block.length == INFINITY:
+            qp.steps_left = 0
+            return True
+        if block.length > qp.tolerance:
+            qp.idle_steps = 0
+        advance(qp, last + 1, block.length)
+        if block.row < 0 or not pass_through(qp, block, last + 1):
+            break
+        passed = True
     if block.row < 0 and block.member < 0:
-        return True
+        return last == 0 or not passed
     stop_at(qp, block, last + 1)
-    return qp.moving_count == 0 or block.member == last
+    return qp.moving_count == 0 or (block.member == last and not passed)
 
 
 cdef inline double miss_of(const Quadratic* qp, int entry, double value) noexcept nogil:

@@ -125,7 +125,7 @@ cdef bint place_on_grid(Local* local, Grid grid, double noise, unsigned int* see
             trial[j] = clamp(on_grid(trial[j] + offset, grid.coarse), program.lower[j], program.upper[j])
     if not evaluate(local.evaluator, trial):
         return False
-    correct_step(local, trial)
+    correct_step(local, trial, 1)
     for k in range(local.free_count):
         j = local.free[k]
         if local.qp.place[k] == SOLVED_FOR:
