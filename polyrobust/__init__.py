@@ -7,6 +7,8 @@ from polyrobust._examples import example
 from polyrobust._expression import Constraint, Expression, Variable
 from polyrobust._formats.files import read, write
 from polyrobust._problem import Problem
+from polyrobust._result import Progress, Result, Status
+from polyrobust._solver import solve, transcend
 from polyrobust._sympy import from_sympy
 
 __all__ = [
@@ -17,12 +19,17 @@ __all__ = [
     "FormatError",
     "ModelError",
     "Problem",
+    "Progress",
+    "Result",
+    "Status",
     "Variable",
     "check",
     "example",
     "from_sympy",
     "read",
     "signomial",
+    "solve",
+    "transcend",
     "variables",
     "write",
 ]

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal
 
-import numpy as np
-
 from polyrobust._exact import ExactJudge, Verdict, nearest_float
 from polyrobust._expression import Variable
+from polyrobust._point import finite_number, point_of
 from polyrobust._problem import Problem
 
 SHOWN_FINDINGS = 20
@@ -71,10 +70,10 @@ def check(problem: Problem, x: Any, *, eq_tol: float = 1e-6) -> Check:
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"check takes a Problem first, not {type(problem).__name__}.")
-    tolerance = _finite(eq_tol, "eq_tol")
+    tolerance = finite_number(eq_tol, "eq_tol")
     if tolerance < 0:
         raise ValueError(f"eq_tol is {eq_tol!r}. Give a number that is at least 0.")
-    point = _point_of(problem, x)
+    point = point_of(problem, x).tolist()
     judge = ExactJudge(problem._tape, tolerance)
     judge.move_to(point)
     objective = judge.judge(0)
@@ -105,43 +104,3 @@ def _fractional(problem: Problem, point: list[float]) -> Iterator[Finding]:
     for variable, value in zip(problem.variables, point, strict=True):
         if variable.integer and not value.is_integer():
             yield Finding(variable.name, "integrality", "violated", -abs(Fraction(value) - round(value)))
-
-
-def _point_of(problem: Problem, x: Any) -> list[float]:
-    names = [variable.name for variable in problem.variables]
-    if isinstance(x, Mapping):
-        values = _values_by_name(names, x)
-    else:
-        given = np.asarray(x, dtype=object)
-        if given.ndim != 1 or len(given) != len(names):
-            found = f"has shape {given.shape}" if given.ndim else f"is {x!r:.40}"
-            raise ValueError(
-                f"The point {found}, but the problem has {len(names)} variables. "
-                "Give one value for each of problem.variables, or a dict by name."
-            )
-        values = given.tolist()
-    return [_finite(value, f'The value of "{name}"') for name, value in zip(names, values, strict=True)]
-
-
-def _values_by_name(names: list[str], x: Mapping[Any, Any]) -> list[Any]:
-    values = {key.name if isinstance(key, Variable) else key: value for key, value in x.items()}
-    if len(values) < len(x):
-        raise ValueError("The point gives a variable both by itself and by its name. Give each once.")
-    known = set(names)
-    for name in values:
-        if name not in known:
-            raise ValueError(f'The point gives "{name}", which is no variable of this problem. Leave it out.')
-    for name in names:
-        if name not in values:
-            raise ValueError(f'The point has no value for "{name}". Give one for each variable.')
-    return [values[name] for name in names]
-
-
-def _finite(value: Any, subject: str) -> float:
-    try:
-        number = math.nan if isinstance(value, (str, bytes, complex)) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise ValueError(f"{subject} is {value!r:.40}. Give a finite real number.")
-    return number
