@@ -53,6 +53,9 @@ class ExpressionArray(np.ndarray[Any, np.dtype[np.object_]]):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return apply_ufunc(ufunc, method, inputs, options)
 
+    def __bool__(self) -> bool:
+        return all(self.flat)  # which makes the first element explain why it has no truth value
+
     def __repr__(self) -> str:
         return np.array2string(np.asarray(self), separator=", ")
 

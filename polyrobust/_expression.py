@@ -79,7 +79,7 @@ class Expression:
         raise ModelError(f"The exponent {self} is not a number, but {SUPPORTED}.")
 
     def __neg__(self) -> Expression:
-        return Expression(SUM, (self,), (-1.0,))
+        return Node(SUM, (self,), (-1.0,))
 
     def __pos__(self) -> Expression:
         return self
@@ -132,6 +132,12 @@ class Expression:
         place = {id(node): index for index, node in enumerate(leaves + others)}
         records = [(e._op, tuple(place[id(o)] for o in e._operands), e._weights, e._value) for e in others]
         return _restore_expression, (leaves, records)
+
+
+class Node(Expression):
+    """Any expression but a variable. If Variable were its subclass, Python would turn e <= x into x >= e."""
+
+    __slots__ = ()
 
 
 class _Identities:
@@ -234,11 +240,11 @@ def require_interval(lower: float, upper: float, owner: str) -> None:
 
 
 def constant(value: float) -> Expression:
-    return Expression(CONSTANT, (), (), value)
+    return Node(CONSTANT, (), (), value)
 
 
 def power(base: Expression, exponent: Any) -> Expression:
-    return Expression(POWER, (base,), (), to_exponent(exponent))
+    return Node(POWER, (base,), (), to_exponent(exponent))
 
 
 def constant_exponent(exponent: Expression, owner: str) -> float:
@@ -253,14 +259,14 @@ def constant_exponent(exponent: Expression, owner: str) -> float:
 
 def product(factors: Sequence[Expression]) -> Expression:
     if len(factors) > 1:
-        return Expression(PRODUCT, tuple(factors))
+        return Node(PRODUCT, tuple(factors))
     return factors[0] if factors else constant(1.0)
 
 
 def weighted_sum(terms: Sequence[Expression], weights: Sequence[float] | None = None) -> Expression:
     if not terms:
         return constant(0.0)
-    return Expression(SUM, tuple(terms), (1.0,) * len(terms) if weights is None else tuple(weights))
+    return Node(SUM, tuple(terms), (1.0,) * len(terms) if weights is None else tuple(weights))
 
 
 def as_expression(value: Any) -> Expression | None:
@@ -273,7 +279,7 @@ def as_expression(value: Any) -> Expression | None:
         return None
     if _needs_quotient(value):
         parts = as_fraction(value).as_integer_ratio()  # type: ignore[arg-type]
-        return Expression(QUOTIENT, tuple(constant(to_finite(p, f"A part of {value}")) for p in parts))
+        return Node(QUOTIENT, tuple(constant(to_finite(p, f"A part of {value}")) for p in parts))
     return constant(to_finite(value, "A number in an expression"))
 
 
@@ -288,7 +294,7 @@ def _combine(op: int, left: Any, right: Any, weights: tuple[float, ...] = ()) ->
     first, second = as_expression(left), as_expression(right)
     if first is None or second is None:
         return NotImplemented  # type: ignore[no-any-return]
-    return Expression(op, (first, second), weights)
+    return Node(op, (first, second), weights)
 
 
 def _compare(left: Expression, right: Any, *, at_least: bool, at_most: bool) -> Constraint:
@@ -321,7 +327,7 @@ def link_records(variables: Iterable[Expression], records: Iterable[Record]) -> 
     """The variables, then a node for each record, whose operands are places in the list so far."""
     nodes = list(variables)
     for op, operands, weights, value in records:
-        nodes.append(Expression(op, tuple([nodes[place] for place in operands]), weights, value))
+        nodes.append(Node(op, tuple([nodes[place] for place in operands]), weights, value))
     return nodes
 
 

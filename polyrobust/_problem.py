@@ -98,6 +98,13 @@ class Problem:
     def objective(self) -> Expression:
         return self._functions[0]
 
+    @property
+    def start(self) -> Floats | None:
+        """A file's start values, for `x0`. A variable that the file leaves out starts as near 0 as it can."""
+        if self._start is None:
+            return None
+        return np.where(np.isnan(self._start), np.clip(0.0, self._tape.lower, self._tape.upper), self._start)
+
     @cached_property
     def constraints(self) -> Mapping[str, Constraint]:
         """The rows by name, in order."""

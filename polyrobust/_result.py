@@ -110,7 +110,11 @@ class Result:
     def _lines(self) -> list[tuple[str, str]]:
         lines = [("status", str(self.status)), ("message", self.message)]
         lines += [(name, f"{getattr(self, name):.10g}") for name in ("objective", "bound", "global_bound")]
-        lines += [("gap", f"{self.gap:.2g}"), ("nodes", f"{self.nodes:,}"), ("seconds", f"{self.seconds:.3g}")]
+        lines += [
+            ("gap", f"{self.gap:.2g}"),
+            ("nodes", f"{self.nodes:,}"),
+            ("seconds", f"{self.seconds:.3g}"),
+        ]
         if self.x is not None:
             shown = zip(self._variables[:SHOWN_VARIABLES], self.x, strict=False)
             values = [f"{variable.name} = {value:.10g}" for variable, value in shown]
@@ -122,4 +126,5 @@ class Result:
 
     def _repr_html_(self) -> str:
         cell = '<tr><th>{}</th><td style="text-align: left">{}</td></tr>'
-        return f"<table>{''.join(cell.format(name, html.escape(text)) for name, text in self._lines())}</table>"
+        rows = "".join(cell.format(name, html.escape(text)) for name, text in self._lines())
+        return f"<table>{rows}</table>"

@@ -31,7 +31,7 @@ def read(path: str | os.PathLike[str]) -> Problem:
 
 
 def write(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Writes an .nl file, with its names in .col and .row files beside it, or a .pip file. Add .gz to compress."""
+    """Writes a .pip file, or an .nl file with its names in .col and .row files. Add .gz to compress."""
     if not isinstance(problem, Problem):
         raise TypeError(f"write() takes a Problem and then a path, not a {type(problem).__name__}.")
     path = Path(path)

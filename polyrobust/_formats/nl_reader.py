@@ -17,6 +17,7 @@ from polyrobust._expression import (
     SUPPORTED,
     Constraint,
     Expression,
+    Node,
     Variable,
     constant,
     constant_exponent,
@@ -253,11 +254,11 @@ class NlReader:
 
     def _apply(self, code: int, operands: list[Expression], owner: str) -> Expression:
         if code in (TIMES, DIVIDE):
-            return Expression(PRODUCT if code == TIMES else QUOTIENT, tuple(operands))
+            return Node(PRODUCT if code == TIMES else QUOTIENT, tuple(operands))
         if code in (PLUS, SUM_LIST):
             return weighted_sum(operands)
         if code == MINUS:
-            return Expression(SUM, tuple(operands), (1.0, -1.0))
+            return Node(SUM, tuple(operands), (1.0, -1.0))
         if code == NEGATE:
             return -operands[0]
         if code in (ROOT, SQUARE):
@@ -285,12 +286,9 @@ class NlReader:
             missing.append("the sides of the rows")
         if header.variables and "b" not in self.segments:
             missing.append("the bounds of the variables")
-        gradient = len(self.linear.get(header.rows, []))
-        jacobian = sum(map(len, self.linear.values())) - gradient
+        entries = sum(map(len, self.linear.values()))
         # SCIP, whose files start with the bounds, also counts entries that it does not write.
-        if self.segments[:1] != ["b"] and (
-            jacobian < header.jacobian_entries or gradient < header.gradient_entries
-        ):
+        if self.segments[:1] != ["b"] and entries < header.jacobian_entries + header.gradient_entries:
             missing.append("some linear terms")
         if missing:
             raise self.stream.error(f"without {missing[0]}, {CUT_SHORT}")

@@ -115,7 +115,7 @@ class NlWriter:
             "network rows": (0, 0),
             "variables nonlinear in rows, objectives, both": (in_rows, in_objective, sizes[IN_BOTH]),
             "network variables, functions, arithmetic, flags": (0, 0, 0, 1),
-            "discrete variables": (0, *(integers[block] for block in (LINEAR, IN_BOTH, IN_ROWS, IN_OBJECTIVE))),
+            "discrete variables": (0, *(integers[b] for b in (LINEAR, IN_BOTH, IN_ROWS, IN_OBJECTIVE))),
             "entries in the Jacobian, the gradient": (
                 sum(len(row.linear) for row in self.rows), len(self.objective.linear)
             ),

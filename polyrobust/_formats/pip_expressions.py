@@ -10,6 +10,7 @@ from polyrobust._expression import (
     SUM,
     SUPPORTED,
     Expression,
+    Node,
     Variable,
     constant,
     constant_exponent,
@@ -52,7 +53,7 @@ class ExpressionParser:
         """
         self._owner, self._one_line, self._in_objective = owner, one_line, False
         sign = self.sign()
-        if self.tokens.token.kind is Kind.NUMBER and self.tokens.token.text.lower().startswith("inf"):
+        if self.tokens.holds(Kind.NUMBER) and self.tokens.token.text.lower().startswith("inf"):
             return sign * float(self.tokens.take().text)
         side = self._sum(sign)
         negated = side._op == SUM and side._weights == (-1.0,)
@@ -93,7 +94,7 @@ class ExpressionParser:
                 tokens.take()
                 sign *= self.sign()
                 if divided:
-                    factors = [Expression(QUOTIENT, (product(factors), self._factor()))]
+                    factors = [Node(QUOTIENT, (product(factors), self._factor()))]
                 else:
                     factors.append(self._factor())
             elif (
@@ -116,9 +117,9 @@ class ExpressionParser:
 
     def _factor(self) -> Expression:
         tokens = self.tokens
-        if tokens.token.kind is Kind.NAME:
+        if tokens.holds(Kind.NAME):
             base: Expression = self.variable()
-        elif tokens.token.kind is Kind.NUMBER:
+        elif tokens.holds(Kind.NUMBER):
             base = constant(self._number())
         else:
             root = self._take_root()
@@ -135,14 +136,14 @@ class ExpressionParser:
             exponent = self._sum()
             self._close(closer)
         else:
-            exponent = self.variable() if tokens.token.kind is Kind.NAME else constant(self._number())
+            exponent = self.variable() if tokens.holds(Kind.NAME) else constant(self._number())
         if tokens.at("^"):
             raise tokens.error("a^b^c may mean (a^b)^c or a^(b^c). Add parentheses.")
         return power(base, sign * constant_exponent(exponent, self._owner))
 
     def _number(self) -> float:
         tokens = self.tokens
-        if tokens.token.kind is not Kind.NUMBER:
+        if not tokens.holds(Kind.NUMBER):
             raise tokens.unexpected("a number")
         if not math.isfinite(float(tokens.token.text)):
             raise tokens.error(
@@ -152,7 +153,7 @@ class ExpressionParser:
 
     def _take_root(self) -> bool:
         tokens = self.tokens
-        if tokens.token.kind is not Kind.FUNCTION:
+        if not tokens.holds(Kind.FUNCTION):
             return False
         if tokens.token.text.lower() != "sqrt" or tokens.is_lp:
             raise tokens.error(f"{self._owner} uses {tokens.token.text}(), but {SUPPORTED}.")

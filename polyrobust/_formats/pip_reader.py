@@ -58,7 +58,7 @@ class PipReader:
                 self._read_section(section)
         except ModelError as error:
             raise tokens.error(str(error), tokens.previous.line) from None
-        if tokens.token.kind is not Kind.END:
+        if not tokens.holds(Kind.END):
             raise tokens.unexpected('nothing after "end"')
         variables = list(self.parser.variables.values())
         for variable in variables:
@@ -68,7 +68,7 @@ class PipReader:
         return Problem._from_parts(objective, self.maximize, rows, variables)
 
     def _section(self) -> Token:
-        if self.tokens.token.kind is not Kind.SECTION:
+        if not self.tokens.holds(Kind.SECTION):
             first = self.tokens.previous.kind is Kind.END
             raise self.tokens.unexpected('"minimize" or "maximize"' if first else 'a section or "end"')
         return self.tokens.take()
@@ -94,7 +94,7 @@ class PipReader:
         if self.objective is not None:
             raise self.tokens.error("a second objective starts here, but a model has one.", section.line)
         self.maximize = section.text == "maximize"
-        if self.tokens.token.kind is Kind.LABEL:
+        if self.tokens.holds(Kind.LABEL):
             self.tokens.take()
         self.objective = constant(0.0)
         if self._in_section():
@@ -105,15 +105,15 @@ class PipReader:
     def _read_row(self) -> None:
         tokens = self.tokens
         line = tokens.token.line
-        label = tokens.take().text if tokens.token.kind is Kind.LABEL else None
+        label = tokens.take().text if tokens.holds(Kind.LABEL) else None
         owner = f"row {quoted(label)}" if label else "the row"
         if label in self.labels:
             raise tokens.error(f"two rows are named {quoted(label or '')}. Give each its own name.", line)
         self.labels |= {label} if label else set()
-        empty = tokens.token.kind is Kind.SENSE
+        empty = tokens.holds(Kind.SENSE)
         sides: list[Side] = [0.0 if empty else self.parser.side(owner, one_line=False)]
         senses: list[str] = []
-        while tokens.token.kind is Kind.SENSE:
+        while tokens.holds(Kind.SENSE):
             senses.append(tokens.take().text)
             sides.append(self.parser.side(owner, one_line=True))
         if not senses:
@@ -127,7 +127,7 @@ class PipReader:
         tokens = self.tokens
         if tokens.at("->"):
             raise tokens.error(f"{owner} is an indicator constraint, which is not supported. Use a product.")
-        if tokens.token.kind is Kind.LABEL or not self._in_section():
+        if tokens.holds(Kind.LABEL) or not self._in_section():
             return
         if not tokens.starts_line():
             raise tokens.unexpected("an operator or a new line")
@@ -141,16 +141,16 @@ class PipReader:
         tokens = self.tokens
         line = tokens.token.line
         limits = []
-        if tokens.token.kind is not Kind.NAME:
+        if not tokens.holds(Kind.NAME):
             value = self._bound_value()
             limits.append((_FLIPPED[self._sense()], value))
-            if tokens.token.kind is not Kind.NAME:
+            if not tokens.holds(Kind.NAME):
                 raise tokens.unexpected("a variable")
         variable = self.parser.variable()
         if not limits and tokens.token.text.lower() == "free":
             tokens.take()
             limits = [(">=", -math.inf), ("<=", math.inf)]
-        elif not limits or tokens.token.kind is Kind.SENSE:
+        elif not limits or tokens.holds(Kind.SENSE):
             limits.append((self._sense(), self._bound_value()))
         if len(limits) == 2 and {limits[0][0], limits[1][0]} != {"<=", ">="}:
             raise tokens.error("a bound on two sides reads l <= x <= u or u >= x >= l.", line)
@@ -158,13 +158,13 @@ class PipReader:
             self._set_bound(variable, sense, value, line)
 
     def _sense(self) -> str:
-        if self.tokens.token.kind is not Kind.SENSE:
+        if not self.tokens.holds(Kind.SENSE):
             raise self.tokens.unexpected('<=, >=, = or "free" in a bound')
         return self.tokens.take().text
 
     def _bound_value(self) -> float:
         sign = self.parser.sign()
-        if self.tokens.token.kind is not Kind.NUMBER or self.tokens.token.text.lower() == "nan":
+        if not self.tokens.holds(Kind.NUMBER) or self.tokens.token.text.lower() == "nan":
             raise self.tokens.unexpected("a number in a bound")
         return _widened(sign * float(self.tokens.take().text))
 
@@ -181,7 +181,7 @@ class PipReader:
 
     def _read_integer(self, section: str) -> None:
         tokens = self.tokens
-        if tokens.token.kind is not Kind.NAME:
+        if not tokens.holds(Kind.NAME):
             raise tokens.unexpected(f'a variable under "{section}"')
         if tokens.token.text not in self.parser.variables:
             raise tokens.error(f'{quoted(tokens.token.text)} is under "{section}", but in no row or bound.')

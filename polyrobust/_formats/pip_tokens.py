@@ -80,7 +80,7 @@ _PHRASE = "|".join(_PHRASES).replace(" ", r"[ \t]+")
 _TOKEN = re.compile(
     rf"""\s*+(?:
     (?P<phrase>(?a:{_PHRASE}))\b\s*+:?
-    |(?P<FUNCTION>{"|".join(sorted(FUNCTIONS))})(?=\s*+\()
+    |(?P<FUNCTION>(?a:{"|".join(sorted(FUNCTIONS))}))(?=\s*+\()
     |(?P<NAME>{NAME_PATTERN})(?P<colon>\s*+:)?
     |(?P<LABEL>[0-9][\w.]*+)\s*+:
     |(?P<NUMBER>(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]++)?)
@@ -108,6 +108,9 @@ class Tokens:
 
     def at(self, *symbols: str) -> bool:
         return self.token.kind is Kind.SYMBOL and self.token.text in symbols
+
+    def holds(self, kind: Kind) -> bool:
+        return self.token.kind is kind
 
     def starts_line(self) -> bool:
         return self.token.line > self.previous.line
@@ -153,7 +156,8 @@ class Tokens:
     def _label(self, word: str, section: str | None, ends_line: bool, line: int) -> Token:
         if section and (self.token.kind is Kind.END or (ends_line and section == "subject to")):
             return Token(Kind.SECTION, section, line)
-        if section and ends_line and self.token.kind is not Kind.SECTION:
+        names_objective = self.holds(Kind.SECTION) and self.token.text in ("minimize", "maximize")
+        if section and ends_line and not names_objective:
             raise self.error(
                 f'"{word}:" may be a section or a label. Drop the colon, or rename the row.', line
             )

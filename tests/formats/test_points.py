@@ -1,0 +1,58 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import polyrobust as pr
+from polyrobust._formats.nl_header import open_nl
+from polyrobust._formats.points import parse_point
+from polyrobust._formats.sol import sol_text
+from tests.support.samples import NL
+
+PATH = Path("point")
+
+
+@pytest.mark.parametrize(
+    ("text", "point"),
+    [
+        ("1, -2.5e0\n3 # last", [1, -2.5, 3]),
+        ("[1, 2.5]", [1, 2.5]),
+        ("a = 1, b[1,2]=2\nc 3\nd: 4", {"a": 1, "b[1,2]": 2, "c": 3, "d": 4}),
+        ('{"x": 1, "y": 2}', {"x": 1, "y": 2}),
+        ('{"status": "optimal", "x": {"x": 1}}', {"x": 1}),
+        ("done\n\nOptions\n3\n1\n1\n0\n1\n1\n2\n2\n9\n1.5\n2\nobjno 0 0\n", [1.5, 2]),
+    ],
+)
+def test_a_point_reads_in_each_form(text, point):
+    assert parse_point(text, PATH) == point
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1\ntwo", "line 2: expected a number"),
+        ("a=1 b", "alternate"),
+        ("a=1 a=2", "twice"),
+        ('{"a": 1, "a": 2}', "twice"),
+        ('{"x": null}', "no point"),
+        ("[true]", "no point"),
+        ("[1,", "not JSON"),
+        ("[" * 100_000, "nests too deeply"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_bad_point_is_refused(text, cause):
+    with pytest.raises(pr.FormatError, match=cause):
+        parse_point(text, PATH)
+
+
+@pytest.mark.parametrize(
+    ("first_line", "echo"), [("g3 1 1 0", "3 1 1 0 2 0 4 4"), ("g3 1 3 0 0.5", "5 1 3 0 2 0 4 4 0.5")]
+)
+def test_a_sol_file_echoes_the_options_and_keeps_every_digit(first_line, echo):
+    header, _ = open_nl(NL.replace("g3 1 1 0", first_line).encode(), PATH)
+    point = [3**0.5, 3.0, 1.0, 1e-300]
+    text = sol_text(header, "done", np.array(point), 0, 15.5)
+    assert " ".join(text.split()).startswith(f"done Options {echo} {point[0]}")
+    assert text.endswith("objno 0 0\nsuffix 6 1 10 0 0\nbestbound\n0 15.5\n")
+    assert parse_point(text, PATH) == point

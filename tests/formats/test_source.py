@@ -1,0 +1,57 @@
+import gzip
+
+import pytest
+
+import polyrobust as pr
+from polyrobust._formats import source
+from tests.support.models import assert_same_model
+from tests.support.samples import PIP, TEXTS, read_text, sample_problem
+
+SAVINGS = {
+    "plain": str.encode,
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "blank lines": lambda text: text.replace("\n", " \n\n"),
+    "no final newline": str.rstrip,
+} | {
+    encoding: lambda text, encoding=encoding: text.encode(encoding)
+    for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+}
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+@pytest.mark.parametrize("suffix", TEXTS)
+def test_how_a_file_is_saved_changes_nothing(tmp_path, suffix, saving):
+    assert_same_model(sample_problem(), read_text(tmp_path, suffix, SAVINGS[saving](TEXTS[suffix])))
+
+
+def test_the_suffix_may_have_any_case_and_gz(tmp_path):
+    assert_same_model(sample_problem(), read_text(tmp_path, ".PIP.GZ", gzip.compress(PIP.encode())))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "content", "cause"),
+    [
+        (".mps", PIP, "must end in"),
+        (".nl", PIP, "not an .nl file"),
+        (".nl", "", "not an .nl file"),
+        (".pip", "", "the file ends"),
+        (".pip.gz", gzip.compress(PIP.encode())[:-9], "gzip data is damaged"),
+        (".pip", PIP.encode("utf-16")[:-1], "UTF-16 text is damaged"),
+    ],
+)
+def test_an_unreadable_file_is_named(tmp_path, suffix, content, cause):
+    with pytest.raises(pr.FormatError, match=f"model.*{cause}"):
+        read_text(tmp_path, suffix, content)
+
+
+def test_a_missing_file_is_an_os_error(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        pr.read(tmp_path / "model")
+
+
+def test_the_size_limit_counts_decompressed_bytes(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "MAX_FILE_BYTES", 2**20)
+    with pytest.raises(pr.FormatError, match="limit of 1 MiB"):
+        read_text(tmp_path, ".pip.gz", gzip.compress(b" " * 2**22))

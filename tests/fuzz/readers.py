@@ -1,0 +1,106 @@
+"""Damages sample files at random and reads them. Any outcome but a Problem or a FormatError is a finding.
+
+For a long run: python -m tests.fuzz.readers SECONDS [FIRST_SEED]
+"""
+
+import contextlib
+import gzip
+import itertools
+import random
+import re
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import polyrobust as pr
+from polyrobust._formats.points import parse_point
+from polyrobust._formats.source import decode
+from tests.support.models import assert_same_model
+from tests.support.samples import LP, NL, PIP, binary_nl, read_text
+
+TYPED = """min: 2*(x + y)^2/(1 + z) - sqrt(x)
+st
+ a: x^-1 <= y +
+ z
+ 1 <= x y^(1/3) <= 4
+bounds
+ z free
+end
+"""
+SAMPLES = [
+    (".nl", NL.encode()),
+    (".nl", binary_nl("<")),
+    (".nl", binary_nl(">")),
+    (".pip", PIP.encode()),
+    (".pip", TYPED.encode()),
+    (".lp", LP.encode()),
+    (".point", b'{"x": {"a": 1.5, "b": 2}}'),
+    (".point", b"a = 1.5, b[1,2] = 2\n"),
+    (".point", b"solved\n\nOptions\n3\n1\n1\n0\n1\n1\n2\n2\n0.5\n1.5\n2\nobjno 0 0\n"),
+]
+WORDS = [
+    *b"0 1 2 3 4 -1 -0 0.5 1e20 1e308 1e999 1e-999 nan inf -inf 2147483647".split(),
+    *b"o54 o5 o3 o16 o39 o78 v0 v4 n0".split(),
+    *b"r b V4 C0 O0 + - * / ^ ** ( ) [ ] <= >= = -> : , \\ # end min st bounds free bin gen sqrt( x0".split(),
+    *(b"", b" ", b"\n", b"\r", b"\0", b"\xff\xfe", b"\x1f\x8b", b"\xff\xff\xff\x7f", b"9" * 5000),
+    *(text.encode() for text in ("\u0663", "\u0130nf", "\u0131nf", "\u017fqrt(", "\u017fuch that", "\xb2")),
+]
+
+
+def damaged(rng, data):
+    for _ in range(rng.choice([1, 1, 1, 2, 3, 6])):
+        pattern = rng.choice([rb"(?s).", rb"[\w.]+|\W", rb"[0-9.]+|\D+", rb".*\n|.+"])
+        pieces = re.findall(pattern, data) or [b""]
+        place = rng.randrange(len(pieces))
+        piece, word = pieces[place], rng.choice(WORDS)
+        changes = [
+            word,
+            word,
+            piece + word,
+            b"",
+            rng.choice(pieces),
+            piece * rng.choice([2, 300]),
+            rng.randbytes(1),
+        ]
+        pieces[place] = rng.choice(changes)
+        data = b"".join(pieces)[:20_000]
+    return data
+
+
+def run_case(seed, folder):
+    """Whether the damaged file was still read. What is read must also survive being written."""
+    rng = random.Random(seed)
+    suffix, data = rng.choice(SAMPLES)
+    if rng.random() < 0.05:
+        data = rng.choice([gzip.compress(data, mtime=0), data.decode("latin-1").encode("utf-16")])
+    data = damaged(rng, data)
+    try:
+        if suffix == ".point":
+            return parse_point(decode(data, folder), folder) is not None
+        problem = read_text(folder, suffix, data)
+    except pr.FormatError:
+        return False
+    with contextlib.suppress(pr.FormatError):
+        pr.write(problem, folder / "again.pip")
+    pr.write(problem, folder / "again.nl")
+    assert_same_model(problem, pr.read(folder / "again.nl"))
+    return True
+
+
+def main(seconds, first_seed=0):
+    deadline = time.monotonic() + seconds
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in itertools.count(first_seed):
+            try:
+                run_case(seed, Path(folder))
+            except BaseException as error:
+                error.add_note(f"The seed is {seed}.")
+                raise
+            if time.monotonic() > deadline:
+                print(f"No finding in seeds {first_seed} to {seed}.")
+                return
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
