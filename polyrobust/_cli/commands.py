@@ -1,0 +1,129 @@
+"""The subcommands: solve, check and convert."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from pathlib import Path
+from typing import NoReturn
+
+from polyrobust._check import check
+from polyrobust._cli import output
+from polyrobust._cli.running import SETTINGS, Exit, solve_until_signal
+from polyrobust._examples import EXAMPLES, example
+from polyrobust._formats.files import read, write
+from polyrobust._formats.points import Point, parse_point
+from polyrobust._formats.source import decode, load_bytes, parse_number
+from polyrobust._options import Options
+from polyrobust._problem import Problem
+from polyrobust._version import VERSION
+
+_EPILOG = """\
+As a solver for Pyomo, JuMP or AMPL: polyrobust stub -AMPL [key=value ...]; polyrobust -= lists the keys.
+
+exit codes: 0 solved or feasible, 2 bad input, 3 infeasible, 4 unbounded,
+5 stopped at a limit with a point, 6 without one, 130 SIGINT, 143 SIGTERM"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See `{self.prog} --help`.")
+
+
+def run(words: list[str]) -> int:
+    parser = _parser()
+    if words in ([], ["-?"]):
+        parser.print_help()
+        return Exit.SOLVED if words else Exit.BAD_INPUT
+    arguments = parser.parse_args(words)
+    return int(arguments.command(arguments))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="polyrobust",
+        description="Proven global optima of polynomial and signomial programs.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("-v", "--version", action="version", version=f"polyrobust {VERSION}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command, add_arguments, purpose in (
+        (_solve, _add_solve_arguments, "find a global optimum and prove it"),
+        (_check, _add_check_arguments, "judge a point exactly, row by row"),
+        (_convert, _add_convert_arguments, "write a model as .nl or .pip"),
+    ):
+        name = command.__name__.lstrip("_")
+        subparser = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        subparser.add_argument("model", help=f"an .nl, .pip or .lp file, or one of {', '.join(EXAMPLES)}")
+        subparser.set_defaults(command=command)
+        add_arguments(subparser)
+    return parser
+
+
+def _add_settings(parser: argparse.ArgumentParser, names: list[str]) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    for name in names:
+        parse, placeholder, meaning = SETTINGS[name]
+        flag = "--" + name.replace("_", "-")
+        parser.add_argument(
+            flag, type=parse, metavar=placeholder, help=meaning, default=getattr(Options, name)
+        )
+
+
+def _add_solve_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_settings(parser, list(SETTINGS))
+    parser.add_argument("--x0", metavar="POINT", help="a start, in any form that `check` takes")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def _add_check_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("point", help='a file (JSON, .sol or text), or the values themselves: "x=1,y=2.5"')
+    _add_settings(parser, ["eq_tol"])
+
+
+def _add_convert_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("target", help="the .nl or .pip file to write; add .gz to compress")
+
+
+def _load_model(name: str) -> Problem:
+    if name in EXAMPLES:
+        return example(name)
+    if not Path(name).suffix and not os.path.exists(name):
+        raise ValueError(f"{name} is neither a file nor one of the examples {', '.join(EXAMPLES)}.")
+    return read(name)
+
+
+def _load_point(given: str) -> Point:
+    is_literal = parse_number(given) is not None or any(mark in given for mark in "=,[{ ")
+    if is_literal and not os.path.exists(given):
+        return parse_point(given, Path("the point"))
+    path = Path(given)
+    return parse_point(decode(load_bytes(path), path), path)
+
+
+def _solve(arguments: argparse.Namespace) -> int:
+    problem = _load_model(arguments.model)
+    options = {name: getattr(arguments, name) for name in SETTINGS}
+    start = problem.start if arguments.x0 is None else _load_point(arguments.x0)
+    result, code = solve_until_signal(problem, x0=start, verbose=not arguments.quiet, **options)
+    if arguments.json:
+        output.print_json(output.result_fields(problem, result))
+    else:
+        output.print_result(problem, result)
+    return code
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    verdict = check(_load_model(arguments.model), _load_point(arguments.point), eq_tol=arguments.eq_tol)
+    if arguments.json:
+        output.print_json(output.check_fields(verdict))
+    else:
+        output.print_check(verdict)
+    return Exit.SOLVED if verdict.feasible else Exit.INFEASIBLE
+
+
+def _convert(arguments: argparse.Namespace) -> int:
+    write(_load_model(arguments.model), arguments.target)
+    return Exit.SOLVED

@@ -1,0 +1,140 @@
+"""Results as a summary for people and as JSON for scripts."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from polyrobust._check import Check, Finding
+from polyrobust._exact import nearest_float
+from polyrobust._numbers import number_text
+from polyrobust._problem import Problem
+from polyrobust._result import Result
+from polyrobust._tape import Floats
+
+SHOWN_LINES = 50
+
+
+def print_json(fields: dict[str, Any]) -> None:
+    print(json.dumps(_strict(fields), allow_nan=False, indent=2))
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity and no NaN."""
+    if isinstance(value, dict):
+        return {key: _strict(member) for key, member in value.items()}
+    if isinstance(value, list):
+        return [_strict(member) for member in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _by_name(problem: Problem, values: Floats) -> dict[str, float]:
+    return dict(zip((variable.name for variable in problem.variables), values.tolist(), strict=True))
+
+
+def result_fields(problem: Problem, result: Result) -> dict[str, Any]:
+    plain = (
+        "status",
+        "success",
+        "message",
+        "objective",
+        "bound",
+        "global_bound",
+        "gap",
+        "nodes",
+        "seconds",
+        "start",
+    )
+    fields = {name: getattr(result, name) for name in plain}
+    fields["sense"] = problem.sense
+    fields["x"] = None if result.x is None else _by_name(problem, result.x)
+    fields["fragile"] = result.fragile and {
+        "lower": _by_name(problem, result.fragile.lower),
+        "upper": _by_name(problem, result.fragile.upper),
+    }
+    fields["history"] = [
+        {"objective": line.objective, "bound": line.bound, "node": line.node, "seconds": line.seconds}
+        for line in result.history
+    ]
+    return fields
+
+
+def check_fields(verdict: Check) -> dict[str, Any]:
+    fields: dict[str, Any] = {"feasible": verdict.feasible, "objective": verdict.objective}
+    for group in ("violated", "rows", "bounds"):
+        fields[group] = [
+            {"name": finding.name, "kind": finding.kind, "verdict": finding.verdict, "slack": _slack(finding)}
+            for finding in getattr(verdict, group)
+        ]
+    return fields
+
+
+def _slack(finding: Finding) -> float | None:
+    return None if finding.slack is None else nearest_float(finding.slack)
+
+
+def print_result(problem: Problem, result: Result) -> None:
+    facts = [] if result.x is None else [("objective", f"{result.objective:.10g} ({problem.sense})")]
+    facts.append(("bound", f"{result.bound:.10g}"))
+    if facts[-1][1] != f"{result.global_bound:.10g}":
+        facts.append(("global bound", f"{result.global_bound:.10g}"))
+    if math.isfinite(result.gap):
+        facts.append(("gap", f"{result.gap:.2g}"))
+    facts.append(("search", f"{result.nodes:,} nodes in {result.seconds:.3g} s"))
+    _print_verdict(result.message, "green" if result.success else "yellow")
+    _print_table(None, facts)
+    columns = {"variable": [variable.name for variable in problem.variables]}
+    if result.x is not None:
+        # Every digit, because a rounded point may be infeasible.
+        columns["value"] = [number_text(value) for value in result.x]
+    if result.fragile is not None:
+        ends = zip(result.fragile.lower, result.fragile.upper, strict=True)
+        columns["fragile region"] = [f"{low:.7g} to {high:.7g}" for low, high in ends]
+    if len(columns) > 1:
+        _print_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def print_check(verdict: Check) -> None:
+
+    heading = "Feasible" if verdict.feasible else "Not feasible"
+    objective = "undefined" if math.isnan(verdict.objective) else f"{verdict.objective:.10g}"
+    _print_verdict(f"{heading}. The objective is {objective}.", "green" if verdict.feasible else "red")
+    findings = [*verdict.violated, *(finding for finding in verdict.rows if finding.holds)]
+    lines = [(f.kind, f.name, f.verdict, "" if f.slack is None else f"{_slack(f):.6g}") for f in findings]
+    _print_table(["kind", "name", "verdict", "slack"], lines)
+
+
+def _print_verdict(text: str, colour: str) -> None:
+    _show(text, style=f"bold {colour}", soft_wrap=True)
+
+
+def _print_table(headings: Sequence[str] | None, lines: Iterable[Sequence[str]]) -> None:
+    from rich.table import Table
+
+    lines = list(lines)
+    if not lines:
+        return
+    table = Table(box=None, show_header=headings is not None)
+    for heading in headings or [""] * len(lines[0]):
+        table.add_column(heading, overflow="fold")
+    for line in lines[:SHOWN_LINES]:
+        table.add_row(*line)
+    print()
+    _show(table)
+    if len(lines) > SHOWN_LINES:
+        print(f" ... and {len(lines) - SHOWN_LINES:,} more, which --json lists")
+
+
+def _show(item: Any, **options: Any) -> None:
+    from rich.console import Console
+
+    # Names such as x[i] and :a: are the user's, not Rich's markup.
+    console = Console(markup=False, emoji=False, highlight=False)
+    with console.capture() as captured:
+        console.print(item, **options)
+    encoding = sys.stdout.encoding or "utf-8"
+    for line in captured.get().splitlines():
+        print(line.rstrip().encode(encoding, "backslashreplace").decode(encoding))
