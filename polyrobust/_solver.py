@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,6 +20,7 @@ from polyrobust._result import Progress, Result, Status
 from polyrobust._session import Session
 
 SLICE_SECONDS = 0.05
+CHECKPOINT_SECONDS = 60.0
 Callback = Callable[[Progress], Any]
 
 
@@ -38,6 +40,9 @@ def solve(
     callback: Callback | None = None,
     verbose: bool = False,
     monotonic_bound: str = Options.monotonic_bound,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_interval: float = CHECKPOINT_SECONDS,
+    client: Any = None,
 ) -> Result:
     """Finds a global optimum that is exactly feasible, and proves it.
 
@@ -54,12 +59,18 @@ def solve(
             to stop the search, or a point to offer, which is verified like any other.
         verbose: shows progress on standard error.
         monotonic_bound: the bound of method="monotonic": "corner", "polyblock" or "refined".
+        checkpoint: a file that the search resumes from if it exists, and is saved to at any stop.
+        checkpoint_interval: the seconds between saves while the search runs.
+        client: a `dask.distributed.Client`, or the address of a scheduler, whose workers share the search.
 
     Ctrl-C raises a KeyboardInterrupt whose `.result` holds the search so far.
     """
+    if checkpoint is not None or client is not None:
+        raise NotImplementedError("checkpoint= and client= are not available yet.")
     options = Options(
-        method, rel_gap, abs_gap, margin, eq_tol, time_limit, node_limit, memory_limit, threads, monotonic_bound
-    )
+        method, rel_gap, abs_gap, margin, eq_tol,
+        time_limit, node_limit, memory_limit, threads, monotonic_bound,
+    )  # fmt: skip
     return _solve(problem, options, None, x0=x0, callback=callback, verbose=verbose)
 
 
@@ -88,6 +99,11 @@ def _solve(
         raise TypeError(f"Expected a Problem, not {type(problem).__name__}.")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}.")
+    if verbose:
+        from polyrobust._progress import displaying
+
+        with displaying(callback) as show:
+            return _solve(problem, options, gamma, x0=x0, callback=show)
     start = None if x0 is None else point_of(problem, x0)
 
     def attempt(options: Options, eq_slack: float) -> Result:
