@@ -13,7 +13,7 @@ EPSILON = float(np.finfo(float).eps)
 TINY = 1e-300  # covers underflow
 # A pivot has to stand this far above its radius. A dependent equality has none, and stays a row.
 PIVOT_CERTAINTY = 1e6
-PIVOT_SHARE = 0.1  # of the largest coefficient; among such pivots, the least nonlinear variable is taken
+PIVOT_SHARE = 0.1  # of the largest coefficient; among such, the least bounded, then the least nonlinear
 LARGEST_COEFFICIENT = 1e100  # with this and its inverse as limits, a substitution cannot overflow
 
 Enclosure = tuple[Floats, Floats]  # centres and radii
@@ -57,7 +57,8 @@ def _choose_pivot(program: Program, centres: Floats, radii: Floats) -> int | Non
         return None
     candidates = np.flatnonzero(sizes >= PIVOT_SHARE * sizes.max())
     uses = np.count_nonzero(program.exponents[:, candidates], axis=0)
-    return int(candidates[uses.argmin()])
+    bounds = np.isfinite([program.lower[candidates], program.upper[candidates]]).sum(axis=0)
+    return int(candidates[np.lexsort((uses, bounds))[0]])
 
 
 def _solve_for(program: Program, row: int, pivot: int, function: Enclosure) -> Enclosure:
@@ -108,7 +109,7 @@ def _is_short(numbers: Floats) -> np.typing.NDArray[np.bool_]:
 
 
 def _product_above(a: Floats, b: Floats | float) -> Floats:
-    return a * b + TINY * ((a != 0) & (b != 0))
+    return np.asarray(a * b + TINY * ((a != 0) & (b != 0)))
 
 
 def _padded(radii: Floats) -> Floats:
@@ -117,7 +118,7 @@ def _padded(radii: Floats) -> Floats:
 
 
 def _assemble(program: Program, linear: Enclosure, pivots: dict[int, int]) -> Program:
-    """Each pivot's row now holds its definition. A copy defines the new column, first of the intermediates."""
+    """Each pivot's row now holds its definition. A copy defines its column, ahead of the intermediates."""
     rows, gone = list(pivots), list(pivots.values())
     kept = [j for j in range(program.variables) if j not in gone]
     columns = np.array([*kept, *gone, *range(program.variables, program.columns)])
@@ -132,9 +133,8 @@ def _assemble(program: Program, linear: Enclosure, pivots: dict[int, int]) -> Pr
     row_kind, row_source = program.row_kind.copy(), program.row_source.copy()
     row_lower[rows], row_upper[rows] = program.lower[gone], program.upper[gone]
     row_kind[rows], row_source[rows] = RowKind.PLAIN, -1
-    new_source = np.argsort(columns)
-    new_source[gone] = -(1 + program.rows + np.arange(len(gone)))
-    source = np.array([new_source[j] if j >= 0 else j - len(gone) for j in program.source], dtype=np.int32)
+    new_column = np.argsort(columns)
+    source = np.array([new_column[j] if j >= 0 else j - len(gone) for j in program.source], dtype=np.int32)
     return replace(
         program,
         variables=len(kept),

@@ -81,7 +81,7 @@ class CompiledProblem:
     def reduce(
         self, lower: ArrayLike, upper: ArrayLike, gamma: float | None = None
     ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """Smaller boxes that keep each feasible point as good as gamma, and which boxes may still hold one."""
+        """Smaller boxes that keep each feasible point as good as gamma, and which of them may hold one."""
         p, q = self._corners(lower, upper)
         kept = self._boxes.reduce(_flat(p), _flat(q), _gamma_or_nan(gamma))
         return p, q, _shaped(kept, p)
@@ -89,9 +89,9 @@ class CompiledProblem:
     def bound(
         self, lower: ArrayLike, upper: ArrayLike, gamma: float | None = None
     ) -> tuple[Floats, Floats]:
-        """Two bounds on each box's feasible points as good as gamma: on the objective, and on the least slack.
+        """Bounds on the objective and on the least slack, over each box's feasible points as good as gamma.
 
-        The slack is the paper's beta, by the rule `monotonic_bound`; it is -inf for a box with no such point.
+        The slack is the paper's beta, by the rule `monotonic_bound`; -inf if there is no such point.
         """
         p, q = self._corners(lower, upper)
         rule = self._options.monotonic_bound
@@ -166,16 +166,15 @@ class CompiledProblem:
         if batch.dtype.kind not in "fiu":
             raise TypeError(f"{name} must hold real numbers, not {batch.dtype.name}.")
         if batch.shape[-1:] != tape.lower.shape:
-            raise ValueError(
-                f"{name} has shape {batch.shape}, but its last axis must run over the {len(tape.lower)} variables."
-            )
+            count = len(tape.lower)
+            raise ValueError(f"{name} has shape {batch.shape}, but needs a last axis of {count} variables.")
         batch = batch.astype(float, order="C")
         inside = (tape.lower <= batch) & (batch <= tape.upper)
         if not inside.all():
             value, variable = batch[~inside][0], self._problem.variables[np.argwhere(~inside)[0][-1]]
             raise ValueError(
-                f'{name} is {value} for "{variable.name}", which was compiled with the bounds {variable.lb} and '
-                f"{variable.ub}. Give a number within them."
+                f'{name} is {value} for "{variable.name}", whose bounds are {variable.lb} and '
+                f"{variable.ub}. Give a number within them, or compile with wider ones."
             )
         return batch
 
@@ -185,9 +184,8 @@ class CompiledProblem:
             raise ValueError(f"lower has shape {p.shape} but upper has shape {q.shape}. Give them the same.")
         if not (p < q).all() and (crossed := (p > q) | ((p == q) & np.isinf(p))).any():
             name = self._problem.variables[np.argwhere(crossed)[0][-1]].name
-            raise ValueError(
-                f'The bounds of "{name}" cross: no number is at least {p[crossed][0]} and at most {q[crossed][0]}.'
-            )
+            sides = f"at least {p[crossed][0]} and at most {q[crossed][0]}"
+            raise ValueError(f'The bounds of "{name}" cross: no number is {sides}.')
         return p, q
 
 

@@ -60,7 +60,7 @@ def _common_direction(directions: Floats, present: np.typing.NDArray[np.bool_]) 
 
 
 def _move_into_row(program: Program, moved: np.typing.NDArray[np.bool_]) -> Program:
-    """A last variable t takes the place of the moved terms in the objective; a last row keeps it above them."""
+    """A last variable t stands for the moved terms in the objective, and a last row keeps it above them."""
     column, row = program.variables, 1 + program.rows
 
     def with_row(table: Floats, sign: float, entry: float) -> Floats:

@@ -28,9 +28,8 @@ class NarrowedSession(Session):
     def __init__(self, problem: Problem, options: Options, eq_slack: float) -> None:
         super().__init__(problem, options, presolve=False, eq_slack=eq_slack)
         program = self.program
-        # Without presolve, a variable is either searched or, once eliminated, an intermediate.
-        definitions = program.variables - program.source - 1 - program.rows
-        self.columns = np.where(program.source >= 0, program.source, definitions).astype(np.intp)
+        # Without presolve, each variable is a column: searched or, once eliminated, an intermediate.
+        self.columns = program.source.astype(np.intp)
         self.widest = program.lower[self.columns], program.upper[self.columns]
         self.integer_columns = self.columns[problem._tape.integer != 0]
 

@@ -174,6 +174,7 @@ cdef class Boxes(Arena):
         cdef double* objective_data = doubles_of(objective, 0)
         cdef double* slack_data = doubles_of(slack, 0)
         for k in range(count):
-            bound_on(&self.bench, p + k * width, q + k * width, gamma, rule, objective_data + k, slack_data + k)
+            bound_on(&self.bench, p + k * width, q + k * width, gamma, rule, objective_data + k,
+                     slack_data + k)
             PyErr_CheckSignals()
         return objective, slack

@@ -17,7 +17,7 @@ cdef struct Instruction:
     Operation operation
     int target  # a slot; the first slots are the columns
     int left  # a slot, or the function to COMBINE
-    int right
+    int right  # the other factor, also of a square; otherwise -1
     double exponent
     double error  # the relative error of RAISE on an ordinary base
     uint64_t readers  # bit_of(i) is set if the result depends on variable i

@@ -12,11 +12,18 @@ from polyrobust._core.program cimport definition_of
 cdef double ORDINARY_BASE = 1e20
 
 
-cdef inline Interval product(Interval a, Interval b) noexcept nogil:
+cdef inline bint multiply_nonnegative(Interval* values, const Instruction* instruction) noexcept nogil:
+    """The paper's own case, and most of the work. False if the instruction needs more care."""
+    if instruction.right < 0:
+        return False
+    cdef const Interval* a = &values[instruction.left]
+    cdef const Interval* b = &values[instruction.right]
     cdef double lo = a.lo * b.lo, hi = a.hi * b.hi
-    if a.lo >= 0 and b.lo >= 0 and TINY < hi < INFINITY:
-        return interval(lo * (1 - 2 * EPS) if lo > TINY else 0, hi * (1 + 2 * EPS))
-    return multiply(a, b)
+    if least(a.lo, b.lo) >= 0 and TINY < hi < INFINITY:
+        values[instruction.target].lo = lo * (1 - 2 * EPS) if lo > TINY else 0
+        values[instruction.target].hi = hi * (1 + 2 * EPS)
+        return True
+    return False
 
 
 cdef inline Interval raise_point(const Instruction* instruction, double x) noexcept nogil:
@@ -58,7 +65,7 @@ cdef inline Interval combine(const Corners* corners, int function) noexcept nogi
     cdef const double* ends = <const double*>corners.value
     cdef const Term* term
     cdef int k, first = program.term_start[function], last = program.term_start[function + 1]
-    cdef double lo = program.constant[function], hi = lo
+    cdef double lo = program.constant[function], hi = lo, lo_size = 0, hi_size = 0
     cdef double lo_error = sum_error(lo, program.constant_radius[function], last - first), hi_error = lo_error
     for k in range(first, last):
         term = &corners.term[k]
@@ -66,9 +73,12 @@ cdef inline Interval combine(const Corners* corners, int function) noexcept nogi
         hi += term.coefficient * ends[term.end ^ 1]
         lo_error += term.error * fabs(ends[term.end])
         hi_error += term.error * fabs(ends[term.end ^ 1])
+        lo_size += fabs(ends[term.end])
+        hi_size += fabs(ends[term.end ^ 1])
     lo -= lo_error
     hi += hi_error
-    if corners.signs_known[function] and least(lo_error, hi_error) > TINY and finite(hi - lo):
+    cdef bint covers_underflow = (lo_error > TINY or lo_size == 0) and (hi_error > TINY or hi_size == 0)
+    if covers_underflow and corners.signs_known[function] and finite(hi - lo):
         return interval(lo, hi)
     return combine_carefully(corners, function)
 
@@ -78,11 +88,11 @@ cdef inline double sum_error(double coefficient, double radius, int terms) noexc
     return radius + (terms + 2) * EPS * (fabs(coefficient) + radius)
 
 
-cdef inline bint execute(Corners* corners, const Instruction* instruction) noexcept nogil:
+cdef bint execute(Corners* corners, const Instruction* instruction) noexcept nogil:
     cdef Interval result, limit
     cdef Interval* target = &corners.value[instruction.target]
     if instruction.operation == MULTIPLY:
-        target[0] = product(corners.value[instruction.left], corners.value[instruction.right])
+        target[0] = multiply(corners.value[instruction.left], corners.value[instruction.right])
         return True
     if instruction.operation == RAISE:
         target[0] = raise_slot(corners, instruction)
@@ -107,8 +117,9 @@ cdef bint passes_check(Corners* corners, int check, uint64_t changed) noexcept n
     corners.work += corners.check_start[check + 1] - corners.check_start[check]
     for k in range(corners.check_start[check], corners.check_start[check + 1]):
         instruction = &corners.instruction[corners.check_instruction[k]]
-        if instruction.readers & changed and not execute(corners, instruction):
-            return False
+        if instruction.readers & changed and not multiply_nonnegative(corners.value, instruction):
+            if not execute(corners, instruction):
+                return False
     return True
 
 
@@ -119,8 +130,9 @@ cdef bint passes_all(Corners* corners, uint64_t changed) noexcept nogil:
     corners.work += corners.instructions
     for k in range(corners.instructions):
         instruction = &corners.instruction[k]
-        if (everything or instruction.readers & changed) and not execute(corners, instruction):
-            return False
+        if everything or instruction.readers & changed:
+            if not (multiply_nonnegative(corners.value, instruction) or execute(corners, instruction)):
+                return False
     return True
 
 
@@ -183,6 +195,7 @@ cdef class Planner:
         instruction.operation = operation
         instruction.target = target
         instruction.left = left
+        instruction.right = -1
         return instruction
 
     cdef int plan_power(self, int column, double exponent) except -1:
@@ -193,6 +206,7 @@ cdef class Planner:
         if key not in self.made:
             instruction = self.append(RAISE, -1, column)
             instruction.exponent = exponent
+            instruction.right = column if exponent == 2 else -1
             instruction.error = power_error(ORDINARY_BASE, exponent) + 2 * EPS
             instruction.readers = self.readers[instruction.target] = self.readers[column]
             self.made[key] = instruction.target

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, fabs, floor
 
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.corners cimport every_bit, passes_all, passes_check, range_of, require_rows, waive_rows
-from polyrobust._core.interval cimport clamp, finite, greatest, interval
+from polyrobust._core.interval cimport clamp, finite, greatest, interval, magnitude
 from polyrobust._core.program cimport EQUALITY, PINNED, Program, definition_of
 from polyrobust._core.reduction cimport between, finite_part
 
@@ -13,6 +13,7 @@ cdef enum:
     CROSSING_BISECTIONS = 20
     NEWTON_STEPS = 8
 
+cdef double SLIVER = 1e-12
 cdef double DIFFERENCE_STEP = 1e-7
 cdef double DEPENDENT_GRADIENT = 1e-12  # the share of a squared norm below which nothing new is left
 
@@ -230,12 +231,22 @@ cdef bint is_finite(const double* point, int count) noexcept nogil:
     return True
 
 
+cdef inline Interval snap(Interval side) noexcept nogil:
+    """Where rows leave no room, rounding leaves a sliver around the one value, which often has few digits."""
+    cdef double short_value = <float>between(side, 0.5)
+    if side.hi - side.lo > SLIVER * greatest(1, magnitude(side)):
+        return side
+    if side.lo <= 0 <= side.hi:
+        return interval(0, 0)
+    return interval(short_value, short_value) if side.lo <= short_value <= side.hi else side
+
+
 cdef bint seek_point(Diagonal* diagonal, Node* node) noexcept nogil:
     cdef Corners* corners = diagonal.corners
     cdef const Program* program = corners.program
     cdef int j
     for j in range(program.variables):
-        diagonal.side[j] = finite_part(interval(node.lower[j], node.upper[j]))
+        diagonal.side[j] = snap(finite_part(interval(node.lower[j], node.upper[j])))
     for j in range(program.variables, program.columns):
         corners.limit[definition_of(program, j)] = interval(program.lower[j], program.upper[j])
     require_inequalities(diagonal, node.cutoff)

@@ -3,15 +3,19 @@
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
 
-from polyrobust._core.corners cimport Corners, bit_of, load_box, range_of, require_rows
+from polyrobust._core.corners cimport (
+    Corners, bit_of, load_box, passes_all, range_of, require_rows, restore, waive_rows,
+)
 from polyrobust._core.diagonal cimport Diagonal, prepare_diagonal, seek_point
 from polyrobust._core.interval cimport LARGEST, Interval, clamp, finite, greatest, interval, least
-from polyrobust._core.program cimport LoadedProgram, Program
+from polyrobust._core.program cimport LoadedProgram, Program, definition_of
 from polyrobust._core.reduction cimport (
-    BoundRule, Reducer, SlackBound, bound_rule_named, bound_slack, prepare_reducer, reduce_box,
+    BoundRule, Reducer, SlackBound, bound_rule_named, bound_slack, out_of_time, prepare_reducer, reduce_box,
 )
 from polyrobust._core.split cimport can_split, middle, relative_width
 from polyrobust._core.strategy cimport Node, Strategy
+
+cdef double LEAST_INFLUENCE = 0.01  # every edge has some, which keeps the bisection exhaustive
 
 
 cdef struct Monotonic:
@@ -65,12 +69,13 @@ cdef inline double distance_from_zero(Interval side) noexcept nogil:
 cdef double remoteness(const Monotonic* method, const Node* node) noexcept nogil:
     """How far out the box begins along the variables that lack a bound; 1 if there are none."""
     cdef const Program* program = method.reducer.corners.program
-    cdef double start, result = 1
+    cdef double start, reach, result = 1
     cdef int i
     for i in range(program.variables):
         if not finite(program.upper[i] - program.lower[i]) and i != method.diagonal.added_variable:
             start = distance_from_zero(interval(program.lower[i], program.upper[i]))
-            result = greatest(result, distance_from_zero(interval(node.lower[i], node.upper[i])) / (1 + start))
+            reach = distance_from_zero(interval(node.lower[i], node.upper[i]))
+            result = greatest(result, reach / (1 + start))
     return result
 
 
@@ -78,22 +83,63 @@ cdef void seek_node(void* state, Node* node) noexcept nogil:
     node.has_point = seek_point(&(<Monotonic*>state).diagonal, node)
 
 
+cdef bint is_undecided(const Corners* corners, int function) noexcept nogil:
+    """Whether the box still reaches a limit of the function, which a tighter range might then refute."""
+    cdef const Program* program = corners.program
+    cdef Interval values = corners.base[corners.function_slot[function]]
+    if function == 0:
+        return True
+    if function <= program.rows:
+        return values.lo < program.row_lower[function] or values.hi > program.row_upper[function]
+    return values.lo == corners.limit[function].lo or values.hi == corners.limit[function].hi
+
+
+cdef double influence(Corners* corners, int variable) noexcept nogil:
+    """The shares of the undecided functions' ranges that one edge accounts for, summed."""
+    cdef Interval before, after
+    cdef double total = 0, centre = middle(corners.base[variable].lo, corners.base[variable].hi)
+    cdef int function
+    corners.value[variable] = interval(centre, centre)
+    cdef bint defined = passes_all(corners, bit_of(variable))
+    for function in range(definition_of(corners.program, corners.program.columns)):
+        before, after = corners.base[corners.function_slot[function]], range_of(corners, function)
+        if before.lo < before.hi and finite(after.hi - after.lo) and is_undecided(corners, function):
+            total += 1 - (after.hi - after.lo) / (before.hi - before.lo)
+    restore(corners)
+    return total if defined else 1
+
+
+cdef double relative_length(const Program* program, int variable, double lo, double hi) noexcept nogil:
+    """An edge's share of its variable's range, so that units do not matter."""
+    if finite(program.upper[variable] - program.lower[variable]):
+        return relative_width(lo, hi, program.lower[variable], program.upper[variable])
+    return relative_width(lo, hi, 0, 1 + fabs(lo) + fabs(hi))
+
+
 cdef void branch_node(void* state, Node* node) noexcept nogil:
-    """Step 7: halves the edge that is longest for its variable's range, so that units do not matter.
+    """Step 7: halves the longest edge, each weighted by what it does to the bounds. Infinite ones come first.
 
     The added variable is left to the reduction, which keeps it tight.
     """
     cdef Monotonic* method = <Monotonic*>state
-    cdef const Program* program = method.reducer.corners.program
-    cdef double lo, hi, width, widest = 0
+    cdef Corners* corners = &method.reducer.corners
+    cdef const Program* program = corners.program
+    cdef double lo, hi, score, best = 0
     cdef int i
+    waive_rows(corners)
+    method.reducer.clock = node.clock
+    cdef bint loaded = load_box(corners, node.lower, node.upper)
     for i in range(program.variables):
         lo, hi = node.lower[i], node.upper[i]
         if i == method.diagonal.added_variable or not method.used_variables & bit_of(i):
             continue
-        width = relative_width(lo, hi, program.lower[i], program.upper[i])
-        if width > widest and can_split(lo, hi, program.integer[i]):
-            widest = width
+        score = relative_length(program, i, lo, hi)
+        if not finite(hi - lo):
+            score *= program.functions
+        elif loaded and lo < hi and not out_of_time(&method.reducer):
+            score *= LEAST_INFLUENCE + influence(corners, i)
+        if score > best and can_split(lo, hi, program.integer[i]):
+            best = score
             node.split_column = i
             node.split_value = middle(lo, hi)
 

@@ -48,6 +48,9 @@ cdef inline double between(Interval side, double share) noexcept nogil:
 cdef int prepare_reducer(Reducer* reducer, Arena arena, LoadedProgram loaded) except -1
 cdef int bound_rule_named(object name) except -1
 
+# Reads the clock only after enough work has passed.
+cdef bint out_of_time(Reducer* reducer) noexcept nogil
+
 # Both work on the box that is settled in `corners`. Reducing replaces it, or returns false if it is empty.
 cdef bint reduce_box(Reducer* reducer) noexcept nogil
 cdef SlackBound bound_slack(Reducer* reducer, BoundRule rule, const double* margin) noexcept nogil

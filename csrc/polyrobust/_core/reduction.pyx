@@ -4,7 +4,9 @@ from libc.math cimport INFINITY, ceil, floor
 from libc.string cimport memcpy
 
 from polyrobust._core.clock cimport must_stop
-from polyrobust._core.corners cimport bit_of, passes_all, passes_check, plan_corners, range_of, restore, settle
+from polyrobust._core.corners cimport (
+    bit_of, passes_all, passes_check, plan_corners, range_of, restore, settle,
+)
 from polyrobust._core.interval cimport above, least
 from polyrobust._core.program cimport Program
 
@@ -15,7 +17,7 @@ cdef enum:
     WORK_BETWEEN_CLOCK_READINGS = 20000
 
 # Bisection for alpha or beta ends when its bracket is this share of what remains of the edge.
-cdef double BRACKET_SHARE = 1.0 / 32
+cdef double BRACKET_SHARE = 1.0 / 16
 cdef double EXACT_INTEGERS = 2.0 ** 52
 
 
@@ -42,7 +44,7 @@ cdef int bound_rule_named(object name) except -1:
     return names.index(name)
 
 
-cdef inline bint out_of_time(Reducer* reducer) noexcept nogil:
+cdef bint out_of_time(Reducer* reducer) noexcept nogil:
     if reducer.corners.work < reducer.next_clock_work:
         return False
     if must_stop(reducer.clock):
