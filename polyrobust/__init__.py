@@ -2,6 +2,7 @@
 
 from polyrobust._arrays import signomial, variables
 from polyrobust._check import Check, Finding, check
+from polyrobust._embedding import CompiledProblem, compile
 from polyrobust._errors import FormatError, ModelError
 from polyrobust._examples import example
 from polyrobust._expression import Constraint, Expression, Variable
@@ -9,10 +10,12 @@ from polyrobust._formats.files import read, write
 from polyrobust._problem import Problem
 from polyrobust._result import Progress, Result, Status
 from polyrobust._solver import solve, transcend
+from polyrobust._stepping import Search
 from polyrobust._sympy import from_sympy
 
 __all__ = [
     "Check",
+    "CompiledProblem",
     "Constraint",
     "Expression",
     "Finding",
@@ -21,9 +24,11 @@ __all__ = [
     "Problem",
     "Progress",
     "Result",
+    "Search",
     "Status",
     "Variable",
     "check",
+    "compile",
     "example",
     "from_sympy",
     "read",

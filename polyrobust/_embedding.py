@@ -22,6 +22,7 @@ from polyrobust._presolve import compile_program
 from polyrobust._problem import Problem
 from polyrobust._result import Result
 from polyrobust._stepping import Resolver, Search
+from polyrobust._strategies import make_strategy
 from polyrobust._tape import Floats
 
 
@@ -136,7 +137,8 @@ class CompiledProblem:
         return Resolver(private, self._options)
 
     def _new_boxes(self) -> Boxes:
-        return Boxes(self._loaded, self._problem._tape.maximize)
+        strategy = None if self._options.method == "monotonic" else make_strategy(self._loaded, self._options)
+        return Boxes(self._loaded, self._problem._tape.maximize, strategy)
 
     @cached_property
     def _expanded(self) -> tuple[LoadedProgram, Floats]:
@@ -145,7 +147,7 @@ class CompiledProblem:
 
     def _new_expanded_boxes(self) -> Boxes:
         loaded, directions = self._expanded
-        return Boxes(loaded, self._problem._tape.maximize, directions)
+        return Boxes(loaded, self._problem._tape.maximize, directions=directions)
 
     @cached_property
     def _parts_boxes(self) -> Boxes:

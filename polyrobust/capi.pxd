@@ -29,7 +29,8 @@ cdef bint evaluate_parts(Workspace* workspace, const double* x, double* u, doubl
 cdef bint enclose_box(Workspace* workspace, const double* lower, const double* upper, double* low,
                       double* high) noexcept nogil
 
-# Lemma 1, in place. False, with the box unchanged, if no feasible point of it is as good as gamma.
+# Shrinks the box in place, by the compiled method. False, with the box unchanged, if no feasible point of
+# it is as good as gamma.
 cdef bint reduce_box(Workspace* workspace, double* lower, double* upper, double gamma) noexcept nogil
 
 # No feasible point of the box that is as good as gamma beats `objective`, or has more than `slack` in every

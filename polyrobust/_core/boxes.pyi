@@ -3,10 +3,17 @@ from numpy.typing import NDArray
 
 from polyrobust._core.arena import Arena
 from polyrobust._core.program import LoadedProgram
+from polyrobust._core.strategy import Strategy
 from polyrobust._tape import Floats
 
 class Boxes(Arena):
-    def __init__(self, loaded: LoadedProgram, maximize: bool, directions: Floats | None = None) -> None: ...
+    def __init__(
+        self,
+        loaded: LoadedProgram,
+        maximize: bool,
+        strategy: Strategy | None = None,
+        directions: Floats | None = None,
+    ) -> None: ...
     def parts(self, points: Floats) -> tuple[Floats, Floats]: ...
     def enclose(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]: ...
     def reduce(self, lower: Floats, upper: Floats, gamma: float) -> NDArray[np.bool_]: ...

@@ -1,9 +1,11 @@
-# The paper's operations on a caller's own boxes: over the variables only, and in the user's sense.
+# A method's operations on a caller's own boxes: over the variables only, and in the user's sense.
 # polyrobust/capi.pxd documents each one.
 
 from polyrobust._core.arena cimport Arena
+from polyrobust._core.clock cimport Clock
 from polyrobust._core.program cimport LoadedProgram
 from polyrobust._core.reduction cimport BoundRule, Reducer
+from polyrobust._core.strategy cimport Method, Node, Strategy
 
 
 cdef struct Bench:
@@ -13,6 +15,10 @@ cdef struct Bench:
     double* upper
     double* no_margin  # [1 + rows]
     double* direction  # beside the Program's terms: 1 if increasing, -1 if decreasing, else 0
+
+    Method* method  # NULL for the paper's own operations
+    Node node
+    Clock clock
 
 
 cdef bint parts_at(Bench* bench, const double* x, double* u, double* v) noexcept nogil
@@ -26,3 +32,4 @@ cdef bint bound_on(Bench* bench, const double* lower, const double* upper, doubl
 cdef class Boxes(Arena):
     cdef Bench bench
     cdef LoadedProgram loaded
+    cdef Strategy strategy

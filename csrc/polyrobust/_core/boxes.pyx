@@ -2,6 +2,7 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, NAN
+from libc.string cimport memcpy, memset
 
 from numpy import empty
 
@@ -10,6 +11,8 @@ from polyrobust._core.corners cimport Corners, load_box, range_of, require_rows,
 from polyrobust._core.interval cimport Interval, greatest, least
 from polyrobust._core.program cimport Program
 from polyrobust._core.reduction cimport between, bound_rule_named, bound_slack, prepare_reducer, reduce_box
+
+cdef int LAST_EPOCH = 2 ** 30
 
 
 cdef bint enter(Bench* bench, const double* lower, const double* upper) noexcept nogil:
@@ -22,6 +25,24 @@ cdef bint enter(Bench* bench, const double* lower, const double* upper) noexcept
         if bench.lower[j] == INFINITY or bench.upper[j] == -INFINITY:
             return False
     return load_box(&bench.reducer.corners, bench.lower, bench.upper)
+
+
+cdef bint run_method(Bench* bench, double cutoff) noexcept nogil:
+    """Reduces and bounds the box that was entered, as a search would that resumed from it alone."""
+    cdef const Corners* corners = &bench.reducer.corners
+    cdef const Program* program = corners.program
+    cdef Method* method = bench.method
+    cdef Node* node = &bench.node
+    cdef int j
+    for j in range(program.columns):
+        node.lower[j] = corners.base[j].lo if j < program.variables else program.lower[j]
+        node.upper[j] = corners.base[j].hi if j < program.variables else program.upper[j]
+    memset(node.warm, 0, method.warm_bytes)
+    node.epoch = node.epoch % LAST_EPOCH + 1
+    node.cutoff = cutoff
+    node.bound = node.margin_bound = -INFINITY
+    node.work = node.thin_row = node.has_point = node.point_is_promising = 0
+    return method.reduce(method.state, node) and method.bound(method.state, node) and node.bound <= cutoff
 
 
 cdef bint parts_at(Bench* bench, const double* x, double* u, double* v) noexcept nogil:
@@ -67,9 +88,14 @@ cdef bint enclose_on(Bench* bench, const double* lower, const double* upper, dou
 
 cdef bint reduce_on(Bench* bench, double* lower, double* upper, double gamma) noexcept nogil:
     cdef Corners* corners = &bench.reducer.corners
+    cdef double cutoff = cutoff_for(bench, gamma)
     cdef int j
-    require_rows(corners, cutoff_for(bench, gamma))
-    if not (enter(bench, lower, upper) and reduce_box(&bench.reducer)):
+    require_rows(corners, cutoff)
+    if not enter(bench, lower, upper):
+        return False
+    if bench.method != NULL:
+        return run_method(bench, cutoff) and refine_into(bench, lower, upper)
+    if not reduce_box(&bench.reducer):
         return False
     for j in range(corners.program.variables):
         lower[j] = corners.base[j].lo
@@ -77,12 +103,25 @@ cdef bint reduce_on(Bench* bench, double* lower, double* upper, double gamma) no
     return True
 
 
+cdef bint refine_into(Bench* bench, double* lower, double* upper) noexcept nogil:
+    cdef Method* method = bench.method
+    cdef Node* node = &bench.node
+    cdef size_t size = bench.reducer.corners.program.variables * sizeof(double)
+    if method.refine != NULL and not (method.refine(method.state, node) and node.bound <= node.cutoff):
+        return False
+    memcpy(lower, node.lower, size)
+    memcpy(upper, node.upper, size)
+    return True
+
+
 cdef bint bound_on(Bench* bench, const double* lower, const double* upper, double gamma, BoundRule rule,
                    double* objective, double* slack) noexcept nogil:
     cdef Corners* corners = &bench.reducer.corners
-    require_rows(corners, cutoff_for(bench, gamma))
-    if enter(bench, lower, upper):
-        objective[0] = bench.sign * range_of(corners, 0).lo
+    cdef double cutoff = cutoff_for(bench, gamma)
+    require_rows(corners, cutoff)
+    bench.node.bound = -INFINITY
+    if enter(bench, lower, upper) and (bench.method == NULL or run_method(bench, cutoff)):
+        objective[0] = bench.sign * greatest(range_of(corners, 0).lo, bench.node.bound)
         slack[0] = bound_slack(&bench.reducer, rule, bench.no_margin).beta
         if slack[0] >= 0:
             return True
@@ -96,13 +135,30 @@ cdef inline double cutoff_for(const Bench* bench, double gamma) noexcept nogil:
     return least(bench.sign * gamma, INFINITY)
 
 
+cdef int attach_strategy(Boxes boxes, Strategy strategy) except -1:
+    cdef const Program* program = &boxes.loaded.program
+    cdef Bench* bench = &boxes.bench
+    boxes.strategy = strategy
+    bench.method = &strategy.method
+    bench.clock.due = INFINITY
+    bench.node.clock = &bench.clock
+    bench.node.lower = boxes.doubles(2 * program.columns)
+    bench.node.upper = bench.node.lower + program.columns
+    bench.node.warm = boxes.take(bench.method.warm_bytes, 1)
+    bench.node.point = boxes.doubles(program.variables)
+    bench.node.margin = bench.no_margin
+    bench.node.depth = 1  # a root would get work that only pays over a whole search
+    return 0
+
+
 cdef class Boxes(Arena):
     """Runs the operations over contiguous [boxes, variables] arrays.
 
-    It keeps the interpreter lock, so Python threads can share one. `directions` is [functions, atoms].
+    It keeps the interpreter lock, so Python threads can share one. A `strategy` reduces and bounds the
+    objective in the paper's place. `directions` is [functions, atoms].
     """
 
-    def __init__(self, LoadedProgram loaded not None, bint maximize, directions=None):
+    def __init__(self, LoadedProgram loaded not None, bint maximize, Strategy strategy=None, directions=None):
         cdef const Program* program = &loaded.program
         cdef Bench* bench = &self.bench
         cdef const double* table
@@ -119,6 +175,8 @@ cdef class Boxes(Arena):
             bench.upper[j] = program.upper[j]
         for j in range(1 + program.rows):
             bench.reducer.row_weight[j] = 1  # a caller gets the paper's beta, in the rows' own units
+        if strategy is not None:
+            attach_strategy(self, strategy)
         if directions is not None:
             table = doubles_of(directions, <Py_ssize_t>program.functions * program.atoms)
             for j in range(program.functions):
