@@ -278,7 +278,7 @@ class NlReader:
         return self._with_linear(self.nonlinear[function], self.linear.get(function, []))
 
     def _require_complete(self) -> None:
-        """The format has no end mark, so a cut between two segments shows only against the header's counts."""
+        """The format has no end mark, so a cut between segments shows only against the header's counts."""
         header = self.header
         functions = range(header.rows + header.objectives)
         missing = [self._owner(function) for function in functions if function not in self.nonlinear]

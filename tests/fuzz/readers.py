@@ -3,7 +3,6 @@
 For a long run: python -m tests.fuzz.readers SECONDS [FIRST_SEED]
 """
 
-import contextlib
 import gzip
 import itertools
 import random
@@ -11,6 +10,7 @@ import re
 import sys
 import tempfile
 import time
+import traceback
 from pathlib import Path
 
 import polyrobust as pr
@@ -81,26 +81,37 @@ def run_case(seed, folder):
         problem = read_text(folder, suffix, data)
     except pr.FormatError:
         return False
-    with contextlib.suppress(pr.FormatError):
-        pr.write(problem, folder / "again.pip")
     pr.write(problem, folder / "again.nl")
     assert_same_model(problem, pr.read(folder / "again.nl"))
+    try:
+        pr.write(problem, folder / "again.pip")
+    except pr.FormatError:
+        return True
+    assert len(pr.read(folder / "again.pip").variables) >= len(problem.variables)
     return True
 
 
 def main(seconds, first_seed=0):
-    deadline = time.monotonic() + seconds
+    """Runs for that much CPU time, and shows the first finding of each kind."""
+    kinds = set()
+    slowest = (0.0, first_seed)
     with tempfile.TemporaryDirectory() as folder:
         for seed in itertools.count(first_seed):
+            started = time.process_time()
+            if started > seconds:
+                break
             try:
                 run_case(seed, Path(folder))
-            except BaseException as error:
-                error.add_note(f"The seed is {seed}.")
-                raise
-            if time.monotonic() > deadline:
-                print(f"No finding in seeds {first_seed} to {seed}.")
-                return
+            except Exception as error:
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                if (kind := (type(error), place.filename, place.lineno)) not in kinds:
+                    kinds.add(kind)
+                    print(f"Seed {seed}:", traceback.format_exc(), flush=True)
+            slowest = max(slowest, (time.process_time() - started, seed))
+    print(f"{len(kinds)} kinds of finding in seeds {first_seed} to {seed - 1}.")
+    print("The slowest case took {:.2f} s, at seed {}.".format(*slowest))
+    return bool(kinds)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    sys.exit(main(*map(int, sys.argv[1:])))

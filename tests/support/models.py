@@ -7,6 +7,8 @@ from fractions import Fraction
 import polyrobust as pr
 from polyrobust._tape import Op
 
+PRIME = 2**89 - 1
+
 
 def random_expression(rng, pool, depth):
     if depth == 0 or rng.random() < 0.15:
@@ -35,18 +37,22 @@ def decimal(number):
     return Fraction(repr(number))
 
 
-def exact_values(problem, point, reading=Fraction):
+def residue(fraction):
+    """Stands in for a value in comparisons, where nested powers would make the value itself too long."""
+    return Fraction(fraction.numerator * pow(fraction.denominator, -1, PRIME) % PRIME)
+
+
+def exact_values(problem, point, reading=Fraction, shorten=Fraction):
     """The objective and the rows at a point given by name, with None for undefined. Powers must be whole."""
     tape = problem._tape
-    values = [Fraction(point[variable.name]) for variable in problem.variables]
+    values = [shorten(Fraction(point[variable.name])) for variable in problem.variables]
     for node in range(len(values), len(tape.op)):
         span = slice(tape.start[node], tape.start[node + 1])
         operands = [values[operand] for operand in tape.operand[span]]
         weights = map(reading, tape.weight[span].tolist())
-        defined = None not in operands
-        values.append(
-            _apply(tape.op[node], operands, weights, reading(float(tape.value[node]))) if defined else None
-        )
+        number = reading(float(tape.value[node]))
+        value = None if None in operands else _apply(tape.op[node], operands, weights, number)
+        values.append(None if value is None else shorten(Fraction(value)))
     return [values[root] for root in tape.root]
 
 
@@ -77,4 +83,4 @@ def assert_same_model(problem, other):
     rng = random.Random(0)
     for reading in (Fraction, decimal) * 2:
         point = {variable.name: rng.choice([0, 1, -1.5, 0.375, 7]) for variable in problem.variables}
-        assert exact_values(other, point, reading) == exact_values(problem, point, reading)
+        assert exact_values(other, point, reading, residue) == exact_values(problem, point, reading, residue)
