@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from polyrobust._core.lifted import LiftedStrategy
 from polyrobust._core.program import LoadedProgram
 from polyrobust._core.recentred import RecentredStrategy, suits
 from polyrobust._core.strategy import Strategy
@@ -19,4 +20,4 @@ def load_program(tape: Tape, options: Options, *, presolve: bool, eq_slack: floa
 def make_strategy(loaded: LoadedProgram, options: Options) -> Strategy:
     if options.method == "monotonic":
         return MonotonicStrategy(loaded, options.monotonic_bound)
-    return RecentredStrategy(loaded) if suits(loaded) else MonotonicStrategy(loaded, "corner")
+    return RecentredStrategy(loaded) if suits(loaded) else LiftedStrategy(loaded)

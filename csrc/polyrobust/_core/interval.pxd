@@ -56,6 +56,15 @@ cdef inline double above(double x) noexcept nogil:
     return -below(-x)
 
 
+cdef inline double sum_below(double a, double b) noexcept nogil:
+    """A lower bound on a + b that is exact where either is 0."""
+    return a + b if a == 0 or b == 0 else below(a + b)
+
+
+cdef inline double sum_above(double a, double b) noexcept nogil:
+    return -sum_below(-a, -b)
+
+
 cdef inline double times_below(double a, double b) noexcept nogil:
     """A lower bound on a * b, where 0 * inf is 0."""
     cdef double product = a * b

@@ -77,6 +77,7 @@ cdef class Search(Arena):
             worker.method = &(<Strategy?>strategies[i]).method
             worker.finder = &(<PointFinder?>finders[i]).finder
             worker.node.point = self.doubles(program.variables)
+            worker.best = self.doubles(program.variables)
         self.workers.interrupted = interrupted
         self.workers.owner = <void*>self
         tree.eager = self.workers.method.eager

@@ -19,6 +19,8 @@ cdef struct Node:
     double cutoff  # gamma: the incumbent's value less the gap, or infinity
     const double* margin  # [1 + rows], 0 where a row carries none
     Clock* clock
+    const double* root  # the lower and then the upper corner of a box around all that is still open
+    const double* best  # [variables], the best point that this thread has found; NULL if none
 
     # The loop sets these two to the parent's; the roles may only raise them.
     double bound  # for every feasible point of the box

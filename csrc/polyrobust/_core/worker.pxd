@@ -16,6 +16,7 @@ cdef struct Worker:
     bint (*interrupted)(void* owner) noexcept nogil  # asks Python about signals; NULL on other threads
     void* owner
 
+    double* best  # [variables]
     int dive_length
     double incumbent  # the tree's value, as of the last time that this thread held the lock
     long long descent_work

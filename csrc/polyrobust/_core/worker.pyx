@@ -61,6 +61,8 @@ cdef void reset_worker(Worker* worker) noexcept nogil:
     worker.clock.owner = worker
     worker.node.clock = &worker.clock
     worker.node.margin = worker.tree.margin
+    worker.node.root = worker.tree.root
+    worker.node.best = NULL
     worker.node.work = 0
     worker.node.epoch += 1
     worker.finder.clock = &worker.clock
@@ -171,6 +173,8 @@ cdef void publish(Worker* worker) noexcept nogil:
     worker.incumbent = worker.finder.threshold = tree.value
     worker.node.cutoff = tree.cutoff
     unlock(&tree.lock)
+    memcpy(worker.best, worker.finder.point, tree.program.variables * sizeof(double))
+    worker.node.best = worker.best
 
 
 cdef bint seek_incumbent(Worker* worker) noexcept nogil:

@@ -1,0 +1,305 @@
+"""Reliability branching, for integers and for continuous columns alike."""
+
+from libc.math cimport INFINITY, fabs, floor, sqrt
+from libc.string cimport memcpy, memset
+
+from polyrobust._core.bounder cimport solve_box, work_of
+from polyrobust._core.clock cimport must_stop
+from polyrobust._core.curves cimport BROKEN, CONVEX, shape_of
+from polyrobust._core.graph cimport LOG, PRODUCT, Graph, Operation, Relation
+from polyrobust._core.interval cimport clamp, finite, greatest, interval, least, magnitude
+from polyrobust._core.propagation cimport impose, narrow, propagate
+from polyrobust._core.relaxation cimport Envelope, Relaxation
+from polyrobust._core.split cimport NARROWEST, can_split, middle, split_near
+from polyrobust._core.tune cimport TUNE, printf
+from polyrobust._core.warm cimport restore_snapshot, take_snapshot
+
+cdef double FRACTIONAL = 1e-6
+cdef double NEARLY_FEASIBLE = 1e-5  # a violation, relative to the quantity's value
+cdef double BESIDE_ZERO = 1e-11  # of the width
+
+
+cdef int prepare_brancher(Brancher* brancher, Arena arena, Bounder* bounder) except -1:
+    cdef const Graph* graph = bounder.graph
+    brancher.bounder = bounder
+    brancher.error = arena.doubles(graph.quantities)
+    brancher.at_zero = arena.flags(graph.quantities)
+    brancher.hull = <Interval*>arena.take(graph.quantities, sizeof(Interval))
+    brancher.candidate = <Split*>arena.take(graph.program.columns, sizeof(Split))
+    brancher.record = <Record*>arena.take(4 * (graph.program.columns + 1), sizeof(Record))
+    return 0
+
+
+cdef void forget_records(Brancher* brancher) noexcept nogil:
+    memset(brancher.record, 0, 4 * (brancher.bounder.graph.program.columns + 1) * sizeof(Record))
+    brancher.probe_work = 0
+
+
+cdef inline double share_of_root(const Bounder* bounder, int q) noexcept nogil:
+    cdef Interval x = bounder.propagator.bounds[q], root = bounder.root[q]
+    if not finite(x.hi - x.lo):
+        return 10
+    return (x.hi - x.lo) / (least(root.hi - root.lo, 1e3 * (1 + magnitude(x))) + 1e-300)
+
+
+cdef void blame_operands(Brancher* brancher, const Operation* operation, double error) noexcept nogil:
+    cdef double a = 1, b = 0
+    if operation.kind == PRODUCT:
+        a, b = share_of_root(brancher.bounder, operation.a), share_of_root(brancher.bounder, operation.b)
+        if TUNE("SHARE", 1) == 0.5:
+            a, b = sqrt(a), sqrt(b)
+        elif TUNE("SHARE", 1) == 0:
+            a, b = a > 0, b > 0
+    brancher.error[operation.a] += error * a / (a + b + 1e-300)
+    brancher.error[operation.b] += error * b / (a + b + 1e-300)
+
+
+cdef void pass_blame_down(Brancher* brancher) noexcept nogil:
+    """To the columns, which alone are kept in a box; and from a mere shift of a column to that column."""
+    cdef const Graph* graph = brancher.bounder.graph
+    cdef const Relation* relation
+    cdef double* error = brancher.error
+    cdef double* unit = brancher.bounder.relaxation.lp.unit
+    cdef double total
+    cdef int s, k, q
+    for s in range(graph.steps - 1, -1, -1):
+        if graph.step[s] >= 0:
+            q = graph.operation[graph.step[s]].result
+            if error[q] > 0:
+                blame_operands(brancher, &graph.operation[graph.step[s]], error[q])
+            continue
+        relation = &graph.relation[~graph.step[s]]
+        q = relation.defined
+        if q < 0 or error[q] == 0 or (q < graph.program.columns and (
+                brancher.at_zero[q] or relation.end - relation.start > 2) and TUNE("INTER", 1)):
+            continue
+        total = 1e-300
+        for k in range(relation.start, relation.end - 1):
+            total += fabs(graph.term[k].coefficient) * unit[graph.term[k].quantity]
+        for k in range(relation.start, relation.end - 1):
+            error[graph.term[k].quantity] += \
+                error[q] * fabs(graph.term[k].coefficient) * unit[graph.term[k].quantity] / total
+        error[q] = 0
+
+
+cdef bint assign_blame(Brancher* brancher) noexcept nogil:
+    """Each violation counts by its worth in the objective, and a little by its own size."""
+    cdef Bounder* bounder = brancher.bounder
+    cdef const Relaxation* relaxation = &bounder.relaxation
+    cdef const Interval* bounds = bounder.propagator.bounds
+    cdef const Envelope* envelope
+    cdef const Operation* operation
+    cdef double error, worth = 0, size = 1e-300
+    cdef int k, shape
+    cdef bint nearly_feasible = True
+    memset(brancher.error, 0, bounder.graph.quantities * sizeof(double))
+    memset(brancher.at_zero, 0, bounder.graph.quantities)
+    for k in range(relaxation.envelopes):
+        envelope = &relaxation.envelope[k]
+        worth += envelope.violation * envelope.weight
+        size += relative_violation(bounder, envelope)
+    worth = greatest(worth, 1e-9 * (1e-9 + fabs(relaxation.lp.objective)))
+    for k in range(relaxation.envelopes):
+        envelope = &relaxation.envelope[k]
+        operation = &bounder.graph.operation[envelope.operation]
+        if envelope.violation <= 1e-10 * (relaxation.lp.unit[operation.result] * 1e-3 + fabs(relaxation.point[operation.result])):
+            continue
+        if envelope.violation > NEARLY_FEASIBLE * (fabs(relaxation.point[operation.result]) + 1e-3):
+            nearly_feasible = False
+        error = envelope.violation * envelope.weight + TUNE("PLAIN", 0.2) * worth * relative_violation(bounder, envelope) / size
+        if operation.kind == PRODUCT:
+            if bounds[operation.result].lo == 0 == bounds[operation.result].hi:
+                brancher.at_zero[operation.a] = brancher.at_zero[operation.b] = True
+        else:
+            shape = shape_of(operation, envelope.sign, bounds[operation.a])
+            brancher.at_zero[operation.a] |= shape == BROKEN
+            error *= TUNE("CONVEX", 0.05) if shape == CONVEX else 1
+        blame_operands(brancher, operation, error)
+    pass_blame_down(brancher)
+    bounder.relaxation.lp.work += 30 * relaxation.envelopes
+    return nearly_feasible
+
+
+cdef inline double relative_violation(const Bounder* bounder, const Envelope* envelope) noexcept nogil:
+    cdef int result = bounder.graph.operation[envelope.operation].result
+    cdef Interval root = bounder.root[result]
+    cdef double scale = least(root.hi - root.lo, 1e3 * (1 + fabs(bounder.relaxation.point[result])))
+    return envelope.violation / (scale + envelope.violation + 1e-300)
+
+
+cdef double split_point(const Brancher* brancher, const Node* node, int j) noexcept nogil:
+    cdef Interval x = brancher.bounder.propagator.bounds[j]
+    cdef double value = brancher.bounder.relaxation.point[j], width = x.hi - x.lo
+    if brancher.at_zero[j] and x.lo <= 0 <= x.hi:
+        return 0 if x.lo < 0 < x.hi else BESIDE_ZERO * clamp(x.lo + x.hi, -1, 1)
+    if not width < 1e6 * (1 + least(fabs(x.lo), fabs(x.hi))):
+        return middle(x.lo, x.hi)
+    cdef double edge = TUNE("EDGE", 0.15) * width
+    if node.best != NULL and j < brancher.bounder.graph.program.variables and TUNE("ATBEST", 0) \
+            and x.lo + edge < node.best[j] < x.hi - edge:
+        return node.best[j]
+    value += TUNE("MID", 0.3) * (0.5 * x.lo + 0.5 * x.hi - value)
+    return clamp(value, x.lo + edge, x.hi - edge)
+
+
+cdef bint gather_candidates(Brancher* brancher, const Node* node) noexcept nogil:
+    cdef const Graph* graph = brancher.bounder.graph
+    cdef const Interval* bounds = brancher.bounder.propagator.bounds
+    cdef const double* point = brancher.bounder.relaxation.point
+    cdef Split* split
+    cdef double value, part
+    cdef int j
+    brancher.candidates = 0
+    for j in range(graph.program.variables):
+        value = clamp(point[j], bounds[j].lo, bounds[j].hi)
+        part = value - floor(value)
+        if graph.quantity[j].integer and FRACTIONAL < part < 1 - FRACTIONAL:
+            split = &brancher.candidate[brancher.candidates]
+            split.column, split.value, split.upper_first = j, floor(value), part > TUNE("UPFIRST", 0.5)
+            split.expected[0], split.expected[1] = part, 1 - part
+            brancher.candidates += 1
+    brancher.fractional = brancher.candidates > 0
+    if brancher.fractional:
+        return False
+    cdef bint nearly_feasible = assign_blame(brancher)
+    for j in range(graph.program.columns):
+        if brancher.error[j] > 0 and can_split(bounds[j].lo, bounds[j].hi, graph.quantity[j].integer):
+            split = &brancher.candidate[brancher.candidates]
+            split.column = j
+            split.value = split_near(split_point(brancher, node, j), bounds[j].lo, bounds[j].hi,
+                                     graph.quantity[j].integer)
+            split.upper_first = point[j] > split.value + 0.5 * graph.quantity[j].integer
+            split.expected[0] = split.expected[1] = brancher.error[j]
+            brancher.candidates += 1
+    return nearly_feasible
+
+
+cdef inline Record* record_of(const Brancher* brancher, int column, bint fractional, int upper) noexcept nogil:
+    return &brancher.record[4 * column + 2 * fractional + upper]
+
+
+cdef void note_gain(Brancher* brancher, int column, bint fractional, int upper, double gain,
+                    double expected) noexcept nogil:
+    cdef Record* record
+    cdef int i
+    if not (0 <= gain < INFINITY and 0 < expected < INFINITY):
+        return
+    if not fractional:
+        gain, expected = least(gain / expected, TUNE("CAP", 10)), 1
+    for i in range(2):
+        record = record_of(brancher, brancher.bounder.graph.program.columns if i else column, fractional, upper)
+        record.gain += gain
+        record.expected += expected
+        record.count += 1
+
+
+cdef void learn_from_child(Brancher* brancher, const Node* node, const Warm* parent, double bound) noexcept nogil:
+    if parent.stamp == 0 or parent.column < 0:
+        return
+    cdef int column = parent.column >> 1
+    cdef int upper = node.upper[column] > parent.split
+    note_gain(brancher, column, parent.column & 1, upper, greatest(bound - parent.bound, 0), parent.expected[upper])
+
+
+cdef double likely_gain(const Brancher* brancher, const Split* split, int upper) noexcept nogil:
+    cdef const Record* own = record_of(brancher, split.column, brancher.fractional, upper)
+    cdef const Record* total = record_of(brancher, brancher.bounder.graph.program.columns, brancher.fractional, upper)
+    cdef double usual = total.gain / total.expected if total.gain > 0 else 1
+    cdef double prior = TUNE("PRIORI", 0.05) if brancher.fractional else TUNE("PRIOR", 1)
+    return split.expected[upper] * (own.gain + prior * usual) / (own.expected + prior)
+
+
+cdef inline double score_of(const Brancher* brancher, double down, double up, double floor) noexcept nogil:
+    if brancher.fractional:
+        return greatest(down, floor) * greatest(up, floor)
+    return (down + TUNE("MIX", 0.1) * up + floor) * (up + TUNE("MIX", 0.1) * down + floor)
+
+
+cdef double probe(Brancher* brancher, const Split* split, int upper) noexcept nogil:
+    """One child's bound, or infinity if it is closed. Widens the hull by its box."""
+    cdef Bounder* bounder = brancher.bounder
+    cdef Interval* bounds = bounder.propagator.bounds
+    cdef double bound = bounder.bound, value = split.value
+    cdef int q
+    if upper and bounder.graph.quantity[split.column].integer and fabs(value) < 1 / NARROWEST:
+        value += 1
+    cdef bint still_open = (
+        impose(&bounder.propagator, split.column, value if upper else -INFINITY, INFINITY if upper else value)
+        and propagate(&bounder.propagator) and solve_box(bounder))
+    for q in range(bounder.graph.quantities if still_open else 0):
+        brancher.hull[q] = interval(least(brancher.hull[q].lo, bounds[q].lo), greatest(brancher.hull[q].hi, bounds[q].hi))
+    bound, bounder.bound = bounder.bound, bound
+    restore_snapshot(&bounder.snapshot, &bounder.lazy)
+    return bound if still_open else INFINITY
+
+
+cdef Choice probe_both(Brancher* brancher, Split* split, double floor, bint may_narrow) noexcept nogil:
+    cdef Bounder* bounder = brancher.bounder
+    cdef double[2] gain
+    cdef double[2] bound
+    cdef int upper, q
+    for q in range(bounder.graph.quantities):
+        brancher.hull[q] = interval(INFINITY, -INFINITY)
+    for upper in range(2):
+        bound[upper] = probe(brancher, split, upper)
+        gain[upper] = least(bound[upper], bounder.propagator.cutoff) - bounder.snapshot.bound
+        gain[upper] = greatest(gain[upper], 0) if gain[upper] == gain[upper] else 0
+        note_gain(brancher, split.column, brancher.fractional, upper, gain[upper], split.expected[upper])
+    if least(bound[0], bound[1]) == INFINITY:
+        return EMPTIED
+    split.score = score_of(brancher, least(gain[0], 1e100), least(gain[1], 1e100), floor)
+    bounder.bound = greatest(bounder.bound, least(bound[0], bound[1]))
+    if greatest(bound[0], bound[1]) < INFINITY or not may_narrow:
+        return CHOSEN
+    for q in range(bounder.graph.quantities):
+        if not narrow(&bounder.propagator, q, brancher.hull[q].lo, brancher.hull[q].hi):
+            return EMPTIED
+    q = split.column
+    if impose(&bounder.propagator, q, brancher.hull[q].lo, brancher.hull[q].hi) and propagate(&bounder.propagator):
+        return NARROWED
+    return EMPTIED
+
+
+cdef void bring_best_forward(Brancher* brancher, int first) noexcept nogil:
+    cdef Split* candidate = brancher.candidate
+    cdef int i, best = first
+    for i in range(first + 1, brancher.candidates):
+        best = i if candidate[i].score > candidate[best].score else best
+    candidate[first], candidate[best] = candidate[best], candidate[first]
+
+
+cdef bint is_reliable(const Brancher* brancher, const Split* split) noexcept nogil:
+    cdef const Record* record = record_of(brancher, split.column, brancher.fractional, 0)
+    return least(record[0].count, record[1].count) >= (TUNE("RELI", 2) if brancher.fractional else TUNE("REL", 2))
+
+
+cdef Choice choose_split(Brancher* brancher, const Node* node, bint may_narrow) noexcept nogil:
+    cdef Bounder* bounder = brancher.bounder
+    cdef Split* split
+    cdef Choice choice = CHOSEN
+    cdef long long before = work_of(bounder)
+    cdef double floor = 1e-9 * (1e-6 + fabs(bounder.relaxation.lp.objective))
+    cdef int i, idle = 0, probed = 0
+    brancher.chosen.column, brancher.chosen.score = -1, -1
+    for i in range(brancher.candidates):
+        split = &brancher.candidate[i]
+        split.score = score_of(brancher, likely_gain(brancher, split, 0), likely_gain(brancher, split, 1), 1e-9 * floor)
+    for i in range(brancher.candidates):
+        bring_best_forward(brancher, i)
+        split = &brancher.candidate[i]
+        if brancher.candidates > 1 and finite(bounder.relaxation.bound) and not must_stop(node.clock) and (
+                not is_reliable(brancher, split) or brancher.probe_work < TUNE("PROBESHARE", 0) * before):
+            if probed == 0:
+                take_snapshot(&bounder.snapshot, &bounder.lazy)
+            probed += 1
+            choice = probe_both(brancher, split, floor, may_narrow)
+            if choice != CHOSEN:
+                break
+        idle += 1
+        if split.score > brancher.chosen.score * 1.0001 or i == 0:
+            brancher.chosen = split[0]
+            idle = 0
+        if idle >= (TUNE("LOOKI", 4) if brancher.fractional else TUNE("LOOK", 3)):
+            break
+    brancher.probe_work += work_of(bounder) - before
+    return choice

@@ -1,0 +1,73 @@
+"""Storage for the node LP."""
+
+from libc.string cimport memset
+
+cdef enum:
+    LARGEST_ORDER = 2000  # the explicit inverse takes 32 MB there; a larger basis ends the solve early
+
+
+cdef int allocate_lp(Lp* lp, Arena arena, int columns, int rows, int entries) except -1:
+    cdef int lines = columns + rows
+    lp.columns = columns
+    lp.rows = 0
+    lp.row_capacity = rows
+    lp.entry_capacity = entries
+    lp.row_start = arena.ints(rows + 1)
+    lp.entry_column = arena.ints(entries)
+    lp.entry_value = arena.doubles(entries)
+    lp.entry_radius = arena.doubles(entries)
+    lp.column_start = arena.ints(columns + 2)
+    lp.column_row = arena.ints(entries)
+    lp.column_entry = arena.ints(entries)
+    lp.cost = arena.doubles(columns)
+    lp.cost_radius = arena.doubles(columns)
+    lp.lower = arena.doubles(lines)
+    lp.upper = arena.doubles(lines)
+    lp.place = arena.flags(lines)
+    lp.value = arena.doubles(lines)
+    lp.dual = arena.doubles(lines)
+    lp.unit = arena.doubles(lines)
+    lp.tolerance = arena.doubles(lines)
+    lp.weight = arena.doubles(lines)
+    lp.order_capacity = min(columns, rows, LARGEST_ORDER)
+    # An odd number of cache lines, so that a walk down a column does not hit one cache set.
+    lp.stride = ((lp.order_capacity + 7) // 8 | 1) * 8
+    lp.inverse = arena.doubles(<Py_ssize_t>lp.order_capacity * lp.stride)
+    lp.kernel_column = arena.ints(lp.stride)
+    lp.kernel_row = arena.ints(lp.stride)
+    lp.position = arena.ints(lines)
+    lp.altered = arena.flags(rows)
+    lp.rho = arena.doubles(lp.stride)
+    lp.alpha = arena.doubles(columns)
+    lp.rho_support = arena.ints(lp.stride)
+    lp.direction = arena.doubles(lines)
+    lp.moved = arena.ints(lines + 1)
+    lp.is_moved = arena.flags(lines)
+    lp.candidates = arena.ints(lines)
+    lp.slopes = arena.doubles(lines)
+    lp.multiplier = arena.doubles(rows)
+    lp.reduced = arena.doubles(columns)
+    lp.reduced_error = arena.doubles(columns)
+    clear_basis(lp)
+    return 0
+
+
+cdef void index_columns(Lp* lp) noexcept nogil:
+    cdef int i, j, k, slot
+    memset(lp.column_start, 0, (lp.columns + 2) * sizeof(int))
+    for k in range(lp.row_start[lp.rows]):
+        lp.column_start[lp.entry_column[k] + 2] += 1
+    for j in range(lp.columns):
+        lp.column_start[j + 2] += lp.column_start[j + 1]
+    for i in range(lp.rows):
+        for k in range(lp.row_start[i], lp.row_start[i + 1]):
+            slot = lp.column_start[lp.entry_column[k] + 1]
+            lp.column_start[lp.entry_column[k] + 1] += 1
+            lp.column_row[slot] = i
+            lp.column_entry[slot] = k
+
+
+cdef void clear_basis(Lp* lp) noexcept nogil:
+    memset(lp.place, AT_LOWER, lp.columns)
+    memset(lp.place + lp.columns, BASIC, lp.rows)
+    lp.factored = False

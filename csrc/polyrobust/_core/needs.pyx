@@ -1,0 +1,64 @@
+"""Which side of each operation matters. An estimate that no row leans on would only slow the LP."""
+
+from polyrobust._core.graph cimport BOTH, LOG, OVER, PRODUCT, UNDER, Graph, Operation, Relation, Term
+from polyrobust._core.interval cimport Interval, finite, is_odd
+from polyrobust._core.propagation cimport range_of_terms
+
+
+cdef inline int need_through(int need, double least_slope, double greatest_slope) noexcept:
+    if least_slope >= 0 or need == 0:
+        return need
+    return (need & UNDER) << 1 | (need & OVER) >> 1 if greatest_slope <= 0 else BOTH
+
+
+cdef void pass_to_terms(Graph* graph, const Relation* relation, int need) noexcept:
+    cdef const Term* term
+    cdef int k
+    for k in range(relation.start, relation.end - (relation.defined >= 0)):
+        term = &graph.term[k]
+        graph.quantity[term.quantity].need |= need_through(need, term.coefficient, term.coefficient)
+
+
+cdef void pass_to_operands(Graph* graph, const Operation* operation) noexcept:
+    cdef int need = graph.quantity[operation.result].need
+    cdef Interval a = graph.quantity[operation.a].domain, b = graph.quantity[operation.b].domain
+    cdef double p = operation.p
+    if graph.quantity[operation.result].by_logarithm:
+        return
+    if operation.kind == PRODUCT:
+        graph.quantity[operation.a].need |= need_through(need, b.lo, b.hi)
+        graph.quantity[operation.b].need |= need_through(need, a.lo, a.hi)
+    elif operation.kind == LOG:
+        return
+    elif a.lo >= 0 or (is_odd(p) and (p > 0 or a.hi <= 0)):
+        graph.quantity[operation.a].need |= need_through(need, p, p)
+    else:
+        graph.quantity[operation.a].need |= need_through(need, -p, -p) if a.hi <= 0 else BOTH if need else 0
+
+
+cdef int need_of_bounds(Propagator* propagator, const Relation* relation) noexcept:
+    """An intermediate's own bounds are rows too, unless its definition implies them."""
+    cdef const Graph* graph = propagator.graph
+    if relation.defined >= graph.program.columns:
+        return 0
+    cdef Interval values = range_of_terms(propagator, relation, relation.end - relation.start - 1)
+    return ((OVER if values.lo - relation.upper < graph.program.lower[relation.defined] - 1e-9 else 0)
+            | (UNDER if values.hi - relation.lower > graph.program.upper[relation.defined] + 1e-9 else 0))
+
+
+cdef void mark_needs(Propagator* propagator) noexcept:
+    cdef Graph* graph = propagator.graph
+    cdef const Relation* relation
+    cdef int s, need
+    for s in range(graph.steps - 1, -1, -1):
+        if graph.step[s] >= 0:
+            pass_to_operands(graph, &graph.operation[graph.step[s]])
+            continue
+        relation = &graph.relation[~graph.step[s]]
+        if relation.defined >= 0:
+            need = graph.quantity[relation.defined].need | need_of_bounds(propagator, relation)
+        elif relation == graph.relation:
+            need = UNDER
+        else:
+            need = (UNDER if finite(relation.upper) else 0) | (OVER if finite(relation.lower) else 0)
+        pass_to_terms(graph, relation, need)
