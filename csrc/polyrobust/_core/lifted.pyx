@@ -228,7 +228,7 @@ cdef bint extremes_are_due(const Lifted* self, const Node* node) noexcept nogil:
     if node.depth == 0:
         return True
     return self.extremes_work < work_of(&self.bounder) * clamp(
-        TUNE("OBBTK", 3) * self.extremes_yield - TUNE("OBBTB", 0.1), TUNE("OBBTLO", 0.03), TUNE("OBBTHI", 0.8))
+        TUNE("OBBTK", 3) * self.extremes_yield - TUNE("OBBTB", 0.1), TUNE("OBBTLO", 0.03), TUNE("OBBTHI", 0.05))
 
 
 cdef bint push_extremes(Lifted* self, Node* node) noexcept nogil:
@@ -362,4 +362,4 @@ cdef class LiftedStrategy(Strategy):
 
     def describe(self):
         cdef Bounder* b = &self.state.bounder
-        return (b.relaxation.lp.columns, b.relaxation.fixed_rows, b.lazy.recipes, b.relaxation.lp.pivots, work_of(b), self.state.extremes_work, self.state.brancher.probe_work)
+        return (b.relaxation.lp.columns, b.relaxation.fixed_rows, b.lazy.recipes, b.relaxation.lp.pivots, work_of(b), self.state.extremes_work, self.state.brancher.probe_work, b.relaxation.failures, b.relaxation.solves)

@@ -33,6 +33,7 @@ cdef struct Lp:
     double* value
     double* dual  # cost = the sum of dual * line over the lines that are not basic
     double* unit  # the size of a change that matters
+    double* usual_unit  # [columns], the unit before any narrowing: rounding stays in proportion to it
     double* tolerance
     double* weight  # Devex reference weights
 

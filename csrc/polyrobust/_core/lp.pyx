@@ -27,6 +27,7 @@ cdef int allocate_lp(Lp* lp, Arena arena, int columns, int rows, int entries) ex
     lp.value = arena.doubles(lines)
     lp.dual = arena.doubles(lines)
     lp.unit = arena.doubles(lines)
+    lp.usual_unit = arena.doubles(columns)
     lp.tolerance = arena.doubles(lines)
     lp.weight = arena.doubles(lines)
     lp.order_capacity = min(columns, rows, LARGEST_ORDER)

@@ -32,6 +32,8 @@ cdef struct Relaxation:
     int fixed_rows
 
     double bound  # proved by the last solve
+    long long solves
+    long long failures
     bint solved  # `point` is the LP's optimum
     double* point  # [quantities]
 

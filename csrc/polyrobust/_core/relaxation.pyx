@@ -185,6 +185,7 @@ cdef bint solve_relaxation(Relaxation* relaxation, int pivot_limit) noexcept nog
             if certify_empty(lp):
                 return False
             lp.factored = False
+            relaxation.bound = -INFINITY  # the reduced costs that went with it are gone
             continue
         relaxation.bound = sum_below(certify_bound(lp), relaxation.graph.offset.lo)
         if relaxation.bound > relaxation.propagator.cutoff:
@@ -193,6 +194,8 @@ cdef bint solve_relaxation(Relaxation* relaxation, int pivot_limit) noexcept nog
             break
         aim = INFINITY
     relaxation.solved = verdict == SOLVED
+    relaxation.solves += 1
+    relaxation.failures += not relaxation.solved
     memcpy(relaxation.point, lp.value, lp.columns * sizeof(double))
     return True
 

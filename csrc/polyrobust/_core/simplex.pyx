@@ -36,7 +36,10 @@ cdef void measure_lines(Lp* lp) noexcept nogil:
     for j in range(lp.columns):
         lo, hi = lp.lower[j], lp.upper[j]
         near = greatest(greatest(lo, -hi), 0)
-        lp.unit[j] = clamp(hi - lo, LEAST_UNIT * near + 1e-30, GREATEST_UNIT * greatest(near, 1))
+        if lp.usual_unit[j] == 0:
+            lp.usual_unit[j] = least(hi - lo, GREATEST_UNIT) if hi - lo > 1e-12 else 1
+        lp.unit[j] = clamp(hi - lo, LEAST_UNIT * (near + lp.usual_unit[j] * (1 if hi == lo else 1e-2)),
+                           GREATEST_UNIT * greatest(near, 1))
         lp.tolerance[j] = FEASIBILITY * lp.unit[j]
     for j in range(lp.rows):
         measure_row(lp, j)
