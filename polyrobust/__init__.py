@@ -2,6 +2,7 @@
 
 from polyrobust._arrays import signomial, variables
 from polyrobust._check import Check, Finding, check
+from polyrobust._conflict import Conflict, conflict
 from polyrobust._embedding import CompiledProblem, compile
 from polyrobust._errors import FormatError, ModelError
 from polyrobust._examples import example
@@ -16,6 +17,7 @@ from polyrobust._sympy import from_sympy
 __all__ = [
     "Check",
     "CompiledProblem",
+    "Conflict",
     "Constraint",
     "Expression",
     "Finding",
@@ -29,6 +31,7 @@ __all__ = [
     "Variable",
     "check",
     "compile",
+    "conflict",
     "example",
     "from_sympy",
     "read",
