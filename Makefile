@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint build
+.PHONY: bench demo test lint build
 
 demo: build
 	$(BIN)/polyrobust solve example3
 
 test: $(VENV)/.dev build
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -q
+
+bench: $(VENV)/.dev build
+	$(BIN)/python -m benchmarks.race $(MODELS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

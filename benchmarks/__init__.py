@@ -1,0 +1,1 @@
+"""Benchmarks and stress runs. README.md in this folder lists the commands."""

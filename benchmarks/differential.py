@@ -1,0 +1,240 @@
+"""Checks polyrobust on seeded random models against enumeration, dense sampling and SCIP.
+
+Every disagreement is settled in rational arithmetic. The exit code is 1 if one goes against polyrobust.
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+import polyrobust as pr
+from benchmarks.isolation import LOADING_SECONDS, Worker
+from benchmarks.race import positive
+from benchmarks.random_models import Model, random_model
+from benchmarks.solvers import ABS_GAP, REL_GAP, Answer, installed, solve_with_scip
+from benchmarks.witnesses import Point, candidates, exact_value, flaw, is_enumerable, settle
+
+EQ_TOL = 1e-6
+NODE_LIMIT = 20_000
+UNBOUNDED = 1e20
+SETTLED = 40  # of the best candidates, as they stand
+REPAIRED = 2
+BOXES_PER_WITNESS = 8
+# A witness may miss an equality by 1e-60, and an irrational value is rounded; neither buys this much.
+DOUBT = Fraction(1, 10**25)
+DECIDED = ("optimal", "essentially_optimal", "infeasible", "essentially_infeasible", "unbounded")
+
+
+@dataclass
+class Trial:
+    status: str
+    message: str = ""
+    nodes: int = 0
+    faults: list[str] = field(default_factory=list)
+    witnessed: bool = False
+    scip: str = "not run"
+
+
+def objective_at(model: Model, x: Point) -> Fraction:
+    """In the sense of minimizing."""
+    value = exact_value(model.objective, x)[0]
+    assert value is not None
+    return -value if model.maximize else value
+
+
+def find_witnesses(model: Model, guesses: np.ndarray, margin: float = 0.0) -> list[Point]:
+    """The best guess that is feasible as it stands, and repairs of a few better ones."""
+    found = []
+    for place, guess in enumerate(guesses[: None if is_enumerable(model) else SETTLED].tolist()):
+        if (point := settle(model, guess, margin, repair=False)) is not None:
+            return [*found, point]
+        if place < REPAIRED and (point := settle(model, guess, margin)) is not None:
+            found.append(point)
+    return found
+
+
+def _cut_off(model: Model, name: str, bound: float, witnesses: list[Point]) -> list[str]:
+    least = -bound if model.maximize else bound
+    beaten = [x for x in witnesses if not objective_at(model, x) + DOUBT >= least]
+    return [f"{name} {bound!r} cuts off {_text(model, x)}" for x in beaten[:1]]
+
+
+def _text(model: Model, x: Point) -> str:
+    return f"{[float(v) for v in x]}, of value {float(exact_value(model.objective, x)[0] or 0)!r}"
+
+
+def judge_result(model: Model, result: pr.Result, witnesses: list[Point], robust: list[Point]) -> list[str]:
+    """All that is wrong with a result. The `robust` witnesses have the margin that was asked for."""
+    faults = _cut_off(model, "global_bound", result.global_bound, witnesses)
+    faults += _cut_off(model, "bound", result.bound, robust)
+    if refuting := {"infeasible": witnesses, "essentially_infeasible": robust}.get(result.status):
+        faults.append(f"it is called {result.status}, but has the point {_text(model, refuting[0])}")
+    if result.x is None:
+        return faults + ["there is no point"] * (result.success or result.status == "unbounded")
+    if reason := flaw(model, result.x.tolist(), EQ_TOL):
+        return [*faults, f"at {result.x.tolist()}, {reason}"]
+    value = exact_value(model.objective, [Fraction(v) for v in result.x.tolist()])[0]
+    if value is None:  # defined in the decimal reading only
+        return faults
+    if result.status == "unbounded":
+        return faults + ["the point is not beyond 1e20"] * ((value if model.maximize else -value) < UNBOUNDED)
+    gap = max(ABS_GAP, REL_GAP * abs(result.objective))
+    if not abs(Fraction(result.objective) - value) <= gap / 10:
+        faults.append(f"the objective is given as {result.objective!r}, but is {float(value)!r}")
+    bound = result.global_bound if result.status == "optimal" else result.bound
+    if result.success and not abs(result.objective - bound) <= gap:
+        faults.append(f"the gap is open, from {result.objective!r} to {bound!r}")
+    return faults
+
+
+def judge_boxes(model: Model, method: str, witnesses: list[Point], rng: np.random.Generator) -> list[str]:
+    """Reduces and bounds boxes around witnesses, since an early good point can hide a wrong bound."""
+    compiled = pr.compile(model.problem(), method=method)
+    for x in witnesses:
+        centre = np.array([float(v) for v in x])
+        shape = BOXES_PER_WITNESS, len(x)
+        widths = 10 ** rng.uniform(-4, 1.5, (BOXES_PER_WITNESS, 1)) * model.unit
+        below, above = (widths * rng.random(shape) * (rng.random(shape) < 0.8) for _ in range(2))
+        lower, upper = np.nextafter(centre - below, -math.inf), np.nextafter(centre + above, math.inf)
+        lower = np.where(model.integer, np.ceil(centre - 3 * below), lower).clip(model.lower, model.upper)
+        upper = np.where(model.integer, np.floor(centre + 3 * above), upper).clip(model.lower, model.upper)
+        lower[0], upper[0] = model.lower, model.upper
+        sign = -1 if model.maximize else 1
+        gamma = sign * math.nextafter(float(objective_at(model, x)), math.inf)
+        least, most, kept = compiled.reduce(lower, upper, gamma)
+        bounds, _ = compiled.bound(lower, upper, rng.choice([None, gamma]))
+        for k in range(BOXES_PER_WITNESS):
+            box = f"the box from {lower[k].tolist()} to {upper[k].tolist()}"
+            sides = zip(least[k].tolist(), x, most[k].tolist(), strict=True)
+            if not kept[k] or not all(low <= v + DOUBT and v - DOUBT <= high for low, v, high in sides):
+                return [f"reducing {box} with gamma {gamma!r} loses {_text(model, x)}"]
+            if faults := _cut_off(model, f"on {box}, the bound", float(bounds[k]), [x]):
+                return faults
+    return []
+
+
+def judge_scip(model: Model, answer: Answer, result: pr.Result, witnesses: list[Point]) -> str:
+    """How SCIP's answer stands to ours. Its point, repaired if possible, is already among the witnesses."""
+    if answer.claim not in ("optimal", "infeasible", "unbounded"):
+        return "gave no answer"
+    sign = -1 if model.maximize else 1
+    if answer.claim == "unbounded":
+        return (
+            "said unbounded, without proof"
+            if math.isfinite(result.global_bound) or result.status == "infeasible"
+            else "agreed"
+        )
+    claimed = math.inf if answer.claim == "infeasible" else sign * answer.bound
+    best = min((float(objective_at(model, x)) for x in witnesses), default=math.inf)
+    if claimed > best + 10 * max(ABS_GAP, REL_GAP * abs(best)):
+        return "was refuted by a feasible point"
+    if claimed + 10 * max(ABS_GAP, REL_GAP * abs(claimed)) < sign * result.global_bound:
+        feasible = not flaw(model, list(answer.point.values()), 0)
+        return "had a weaker bound" if feasible else "passed our bound with an infeasible point"
+    return "agreed" if result.status in DECIDED else "answered alone"
+
+
+def run_trial(
+    seed: int, method: str = "auto", limit: float | None = None, scip: Answer | None = None
+) -> Trial:
+    model, rng = random_model(seed), np.random.default_rng(seed)
+    options = {"method": method, "margin": model.margin, "time_limit": limit, "node_limit": NODE_LIMIT}
+    result = pr.solve(model.problem(), **options)
+    guesses = candidates(model, rng)
+    witnesses = find_witnesses(model, guesses)
+    others = [model.planted, *guesses[rng.integers(len(guesses) or 1, size=2 * bool(len(guesses)))].tolist()]
+    others += [] if result.x is None else [result.x.tolist()]
+    others += [] if scip is None or scip.point is None else [list(scip.point.values())]
+    witnesses += [x for guess in others if (x := settle(model, guess)) is not None]
+    witnesses = [x for x in witnesses if abs(objective_at(model, x)) < 1e300]
+    robust = witnesses if model.margin == 0 else []
+    if model.margin:
+        robust = find_witnesses(model, candidates(model, rng, model.margin), model.margin)
+    faults = judge_result(model, result, witnesses, robust) + judge_boxes(model, method, witnesses, rng)
+    standing = "not run" if scip is None else judge_scip(model, scip, result, witnesses)
+    return Trial(str(result.status), result.message, result.nodes, faults, bool(witnesses), standing)
+
+
+def ask_scip(seed: int, limit: float) -> Answer:
+    return solve_with_scip(random_model(seed).problem(), limit)
+
+
+def run_trials(seeds: Sequence[int], method: str, limit: float, with_scip: bool) -> dict[int, Trial]:
+    trials = {}
+    ours, theirs = Worker(), Worker()
+    try:
+        for seed in seeds:
+            try:
+                answer = theirs.call(limit + LOADING_SECONDS, ask_scip, seed, limit) if with_scip else None
+            except (ChildProcessError, TimeoutError):
+                answer = Answer("crashed")
+            try:
+                trial = ours.call(limit + LOADING_SECONDS, run_trial, seed, method, limit, answer)
+            except (ChildProcessError, TimeoutError) as error:
+                trial = Trial("crashed", faults=[str(error)])
+            for fault in trial.faults:
+                print(f"FAULT, seed {seed}: {fault}", flush=True)
+            trials[seed] = trial
+    finally:
+        ours.close()
+        theirs.close()
+    return trials
+
+
+def summary(trials: dict[int, Trial]) -> list[str]:
+    def counted(labels: Sequence[str]) -> str:
+        return ", ".join(f"{count:,} {label}" for label, count in Counter(labels).most_common())
+
+    models = {seed: random_model(seed) for seed in trials}
+    unsolved = [seed for seed, trial in trials.items() if trial.status not in DECIDED]
+    totals = Counter(feature for model in models.values() for feature in model.features)
+    missed = Counter(feature for seed in unsolved for feature in models[seed].features)
+    enumerated, witnessed = (
+        sum(map(is_enumerable, models.values())),
+        sum(t.witnessed for t in trials.values()),
+    )
+    return [
+        f"{len(trials):,} models: {enumerated:,} enumerated, {witnessed:,} with a witness",
+        f"polyrobust: {counted([trial.status for trial in trials.values()])}",
+        f"SCIP: {counted([trial.scip for trial in trials.values()])}",
+        f"unsolved: {len(unsolved):,}; "
+        + ", ".join(f"{name} {missed[name]}/{totals[name]}" for name in sorted(totals)),
+        f"against polyrobust: {sum(bool(trial.faults) for trial in trials.values())}",
+    ]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.differential", description=__doc__)
+    add = parser.add_argument
+    add("--count", type=int, default=5000, help="how many models (default: 5000)")
+    add("--first", type=int, default=0, help="the first seed (default: 0)")
+    add("--method", choices=("auto", "monotonic"), default="auto")
+    add("--limit", type=positive, default=1.0, help="seconds for each solve (default: 1)")
+    add("--no-scip", action="store_true", help="use enumeration and sampling only")
+    add("--unsolved", action="store_true", help="list the models left unsolved")
+    add("--show", type=int, metavar="SEED", help="print that model as Python, and stop")
+    options = parser.parse_args(arguments)
+    if options.count < 1 or options.first < 0:
+        parser.error("--count must be at least 1, and --first at least 0")
+    if options.show is not None:
+        print(random_model(options.show))
+        return 0
+    seeds = range(options.first, options.first + options.count)
+    trials = run_trials(seeds, options.method, options.limit, "scip" in installed() and not options.no_scip)
+    for seed, trial in trials.items():
+        if options.unsolved and trial.status not in DECIDED:
+            print(f"seed {seed} ({', '.join(random_model(seed).features)}): {trial.message}")
+    print(*summary(trials), sep="\n")
+    return int(any(trial.faults for trial in trials.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
