@@ -1,0 +1,124 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import polyrobust as pr
+from polyrobust._cli import main
+from tests.support.command import COMMAND, ENVIRONMENT, endless_objective
+from tests.support.samples import OPTIMUM, PIP
+
+
+@pytest.fixture
+def run_json(capsys):
+    def run(*words):
+        code = main([*map(str, words), "--json"])
+        return code, json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+
+    return run
+
+
+@pytest.fixture
+def model(tmp_path):
+    def save(text):
+        (tmp_path / "model.pip").write_text(text, "utf-8")
+        return tmp_path / "model.pip"
+
+    return save
+
+
+@pytest.fixture
+def endless(tmp_path):
+    pr.write(pr.Problem(minimize=endless_objective(pr.variables("x", 30, -1, 1))), tmp_path / "endless.nl")
+    return tmp_path / "endless.nl"
+
+
+def test_an_example_is_solved_and_summarised(capsys):
+    assert main(["solve", "section2", "--quiet"]) == 0
+    printed = capsys.readouterr()
+    assert "25.07" in printed.out
+    assert "x1        4.6" in printed.out
+    assert not printed.err
+
+
+def test_names_are_printed_as_they_are(capsys, model):
+    main(["solve", str(model("min x[b] end"))])
+    assert "x[b]" in capsys.readouterr().out
+
+
+def test_the_json_of_a_solve_passes_check(run_json, model, tmp_path):
+    code, result = run_json("solve", model(PIP), "--rel-gap", "1e-7")
+    assert (code, result["status"], result["sense"]) == (0, "optimal", "maximize")
+    assert result["objective"] == pytest.approx(OPTIMUM, rel=2e-7)
+    (tmp_path / "result.json").write_text(json.dumps(result))
+    code, verdict = run_json("check", model(PIP), tmp_path / "result.json")
+    assert (code, verdict["feasible"], len(verdict["rows"])) == (0, True, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "status"),
+    [("min x st x^2 <= -1 end", 3, "infeasible"), ("min x^3 bounds x free end", 4, "unbounded")],
+)
+def test_the_exit_code_gives_the_outcome_and_infinity_is_null(run_json, model, text, code, status):
+    outcome = run_json("solve", model(text))
+    assert (outcome[0], outcome[1]["status"], outcome[1]["bound"]) == (code, status, None)
+
+
+def test_a_limit_has_one_exit_code_with_a_point_and_one_without(run_json, endless):
+    code, result = run_json("solve", endless, "--node-limit", 1, "--x0", json.dumps([0] * 30))
+    assert (code, result["status"], result["start"]) == (5, "node_limit", "used")
+    assert run_json("solve", "example3", "--time-limit", 0)[0] == 6
+
+
+def test_check_names_the_violated_row(run_json, capsys):
+    code, verdict = run_json("check", "section2", "x1=2,x2=3.25")
+    assert code == 3
+    assert verdict["violated"] == [
+        {"name": "hyperbola", "kind": "row", "verdict": "violated", "slack": -1e-5}
+    ]
+    main(["check", "section2", "2,3.25"])
+    assert "hyperbola  violated  -1e-05" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["solve", "example4"], "neither a file nor one of the examples"),
+        (["solve", "missing.nl"], "missing.nl: No such file"),
+        (["solve", "section2", "--rel-gap", "-1"], "rel_gap must be"),
+        (["solve", "section2", "--threads", "two"], "--threads"),
+        (["solve", "section2", "--gap", "1"], "unrecognized"),
+        (["check", "section2", "1,2,3"], "2 variables"),
+        (["check", "section2", "missing.txt"], "missing.txt: No such file"),
+    ],
+)
+def test_bad_input_exits_with_2_and_its_cause(run_json, words, cause):
+    code, printed = run_json(*words)
+    assert code == 2
+    assert cause in printed["error"]
+
+
+def test_convert_writes_the_model(tmp_path):
+    assert main(["convert", "example3", str(tmp_path / "model.nl")]) == 0
+    assert list(pr.read(tmp_path / "model.nl").constraints) == ["g1", "g2"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_prints_the_result_so_far(endless, number):
+    words = [*COMMAND, "solve", endless, "--json", "--time-limit", "60"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(words, env=ENVIRONMENT, text=True, **pipes) as process:
+        next(line for line in process.stderr if line.startswith("*"))
+        process.send_signal(number)
+        result = json.loads(process.communicate()[0])
+    assert (process.returncode, result["status"]) == (128 + number, "interrupted")
+    assert pr.check(pr.read(endless), result["x"]).feasible
+
+
+def test_importing_loads_no_extra_and_not_rich():
+    script = "import sys, polyrobust._cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], env=ENVIRONMENT, text=True).split()
+    assert not {"rich", "sympy", "matplotlib", "dask", "distributed"} & set(loaded)
