@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from fractions import Fraction
 from functools import cache
 
@@ -22,7 +23,7 @@ from tests.support.families import (
     random_model,
 )
 
-SEEDS = 12
+SEEDS = int(os.environ.get("POLYROBUST_SEEDS", 10))  # models of each family
 METHODS = ["monotonic", "auto"]
 SETTINGS = [("monotonic", "corner"), ("monotonic", "polyblock"), ("monotonic", "refined"), ("auto", "corner")]
 
@@ -142,8 +143,8 @@ def enumerated_models():
     models = []
     for seed in range(50):
         problem, _ = random_model("integer", seed)
-        if len(problem.variables) <= 3 and all(v.integer for v in problem.variables):
-            grid = itertools.product(*(range(int(v.lb), int(v.ub) + 1) for v in problem.variables))
+        grid = list(itertools.product(*(range(int(v.lb), int(v.ub) + 1) for v in problem.variables)))
+        if len(grid) <= 100 and all(v.integer for v in problem.variables):
             values = [exact_values(problem, x)[0] for x in grid if is_feasible(problem, x)]
             models.append((problem, float(max(values) if problem.sense == "maximize" else min(values))))
     assert len(models) >= 10

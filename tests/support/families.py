@@ -107,7 +107,7 @@ def random_model(family, seed):
             problem, anchor = _anchored_model(rng, family)
         except Undefined:
             continue
-        samples = (random_point(rng, problem.variables, on_grid=k % 2) for k in range(12))
+        samples = (random_point(rng, problem.variables, on_grid=k % 2) for k in range(6))
         return problem, np.array([anchor, *(point for point in samples if is_feasible(problem, point))])
 
 

@@ -9,6 +9,11 @@ from polyrobust._core.interval cimport Interval
 from polyrobust._core.program cimport LoadedProgram, Program
 
 
+cdef enum:
+    ANY_VARIABLE = -1
+    BITS = 64
+
+
 cdef enum Operation:
     MULTIPLY, RAISE, COMBINE
 
@@ -36,6 +41,7 @@ cdef struct Corners:
     Instruction* instruction
     Term* term  # beside the Program's terms
     unsigned char* signs_known  # [functions]; clear if a coefficient's radius reaches across zero
+    int* factor_slot  # beside the Program's factors
     int* atom_slot  # [atoms]
     int* function_slot  # [functions]
     Interval* limit  # [functions]; what a point of interest has to meet: cutoff, row or column bounds
@@ -44,9 +50,13 @@ cdef struct Corners:
     # A check is a function with all that it needs. Checks 0 .. rows are the objective and the rows; any
     # others are intermediates that only restrict the domain.
     int checks
-    int* check_start
-    int* check_instruction
     uint64_t* check_readers
+
+    # Each check, and after them the whole Program, has `routes` lists of instructions: for each variable's
+    # bit those that depend on it, and last all of them.
+    int routes
+    int* route_start
+    int* route_instruction
 
     Interval* base  # [slots], on the box that was last settled
     Interval* value  # [slots], on the box being tried
@@ -55,11 +65,7 @@ cdef struct Corners:
 
 cdef inline uint64_t bit_of(int variable) noexcept nogil:
     """Variables that share a bit only cost each other some needless evaluation."""
-    return (<uint64_t>1) << (variable & 63)
-
-
-cdef inline uint64_t every_bit() noexcept nogil:
-    return ~(<uint64_t>0)
+    return (<uint64_t>1) << (variable & (BITS - 1))
 
 
 cdef inline Interval range_of(const Corners* corners, int function) noexcept nogil:
@@ -75,11 +81,11 @@ cdef void waive_rows(Corners* corners) noexcept nogil
 # Takes a box over the columns, whose sides for the intermediates become their limits, and settles it.
 cdef bint load_box(Corners* corners, const double* lower, const double* upper) noexcept nogil
 
-# Each of these brings `value` up to date after the variables in `changed` were given new intervals there,
-# and returns false once a limit is out of reach. `settle` also makes a box that passes the new `base`.
-cdef bint passes_check(Corners* corners, int check, uint64_t changed) noexcept nogil
-cdef bint passes_all(Corners* corners, uint64_t changed) noexcept nogil
-cdef bint settle(Corners* corners, uint64_t changed) noexcept nogil
+# Each of these brings `value` up to date after the variable `changed`, or ANY_VARIABLE, got a new interval
+# there, and returns false once a limit is out of reach. `settle` also makes a box that passes the new `base`.
+cdef bint passes_check(Corners* corners, int check, int changed) noexcept nogil
+cdef bint passes_all(Corners* corners, int changed) noexcept nogil
+cdef bint settle(Corners* corners, int changed) noexcept nogil
 
 # Goes back to the box that was last settled.
 cdef void restore(Corners* corners) noexcept nogil

@@ -1,5 +1,6 @@
 """Evaluates a Program on boxes, redoing only what a changed variable reaches."""
 
+from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, ceil, fabs, floor
 from libc.string cimport memcpy, memset
 
@@ -8,22 +9,19 @@ from polyrobust._core.interval cimport (
 )
 from polyrobust._core.program cimport definition_of
 
+
+cdef extern from "corners.h" nogil:
+    bint pr_multiply_nonnegative(double* product, const double* left, const double* right, double tiny)
+
 # Between this and its inverse, one error term fixed in advance serves a power, which saves a logarithm.
 cdef double ORDINARY_BASE = 1e20
+cdef int MOST_FACTORS = 8  # a whole power of a nonnegative column up to this is made by products
 
 
 cdef inline bint multiply_nonnegative(Interval* values, const Instruction* instruction) noexcept nogil:
     """The paper's own case, and most of the work. False if the instruction needs more care."""
-    if instruction.right < 0:
-        return False
-    cdef const Interval* a = &values[instruction.left]
-    cdef const Interval* b = &values[instruction.right]
-    cdef double lo = a.lo * b.lo, hi = a.hi * b.hi
-    if least(a.lo, b.lo) >= 0 and TINY < hi < INFINITY:
-        values[instruction.target].lo = lo * (1 - 2 * EPS) if lo > TINY else 0
-        values[instruction.target].hi = hi * (1 + 2 * EPS)
-        return True
-    return False
+    return instruction.right >= 0 and pr_multiply_nonnegative(
+        &values[instruction.target].lo, &values[instruction.left].lo, &values[instruction.right].lo, TINY)
 
 
 cdef inline Interval raise_point(const Instruction* instruction, double x) noexcept nogil:
@@ -59,13 +57,22 @@ cdef Interval combine_carefully(const Corners* corners, int function) noexcept n
     return total
 
 
+cdef bint all_vanish(const Corners* corners, int first, int last, int upper) noexcept nogil:
+    """Whether each of these terms gives exactly 0 to one end of their sum."""
+    cdef int k
+    for k in range(first, last):
+        if (<const double*>corners.value)[corners.term[k].end ^ upper] != 0:
+            return False
+    return True
+
+
 cdef inline Interval combine(const Corners* corners, int function) noexcept nogil:
     """[u(p) - v(q), u(q) - v(p)], rounded outward."""
     cdef const Program* program = corners.program
     cdef const double* ends = <const double*>corners.value
     cdef const Term* term
     cdef int k, first = program.term_start[function], last = program.term_start[function + 1]
-    cdef double lo = program.constant[function], hi = lo, lo_size = 0, hi_size = 0
+    cdef double lo = program.constant[function], hi = lo
     cdef double lo_error = sum_error(lo, program.constant_radius[function], last - first), hi_error = lo_error
     for k in range(first, last):
         term = &corners.term[k]
@@ -73,11 +80,10 @@ cdef inline Interval combine(const Corners* corners, int function) noexcept nogi
         hi += term.coefficient * ends[term.end ^ 1]
         lo_error += term.error * fabs(ends[term.end])
         hi_error += term.error * fabs(ends[term.end ^ 1])
-        lo_size += fabs(ends[term.end])
-        hi_size += fabs(ends[term.end ^ 1])
     lo -= lo_error
     hi += hi_error
-    cdef bint covers_underflow = (lo_error > TINY or lo_size == 0) and (hi_error > TINY or hi_size == 0)
+    cdef bint covers_underflow = ((lo_error > TINY or all_vanish(corners, first, last, 0))
+                                  and (hi_error > TINY or all_vanish(corners, first, last, 1)))
     if covers_underflow and corners.signs_known[function] and finite(hi - lo):
         return interval(lo, hi)
     return combine_carefully(corners, function)
@@ -111,32 +117,26 @@ cdef inline bint in_domain(const Corners* corners, int column) noexcept nogil:
     return side.lo < side.hi or (side.lo == side.hi and (side.lo != 0 or not corners.program.nonzero[column]))
 
 
-cdef bint passes_check(Corners* corners, int check, uint64_t changed) noexcept nogil:
+cdef bint passes_check(Corners* corners, int check, int changed) noexcept nogil:
     cdef const Instruction* instruction
-    cdef int k
-    corners.work += corners.check_start[check + 1] - corners.check_start[check]
-    for k in range(corners.check_start[check], corners.check_start[check + 1]):
-        instruction = &corners.instruction[corners.check_instruction[k]]
-        if instruction.readers & changed and not multiply_nonnegative(corners.value, instruction):
-            if not execute(corners, instruction):
-                return False
+    cdef const Instruction* instructions = corners.instruction
+    cdef const int* listed = corners.route_instruction
+    cdef Interval* values = corners.value
+    cdef int route = check * corners.routes + (corners.routes - 1 if changed < 0 else changed & (BITS - 1))
+    cdef int k, first = corners.route_start[route], last = corners.route_start[route + 1]
+    corners.work += last - first
+    for k in range(first, last):
+        instruction = &instructions[listed[k]]
+        if not (multiply_nonnegative(values, instruction) or execute(corners, instruction)):
+            return False
     return True
 
 
-cdef bint passes_all(Corners* corners, uint64_t changed) noexcept nogil:
-    cdef const Instruction* instruction
-    cdef bint everything = changed == every_bit()  # constant functions too
-    cdef int k
-    corners.work += corners.instructions
-    for k in range(corners.instructions):
-        instruction = &corners.instruction[k]
-        if everything or instruction.readers & changed:
-            if not (multiply_nonnegative(corners.value, instruction) or execute(corners, instruction)):
-                return False
-    return True
+cdef bint passes_all(Corners* corners, int changed) noexcept nogil:
+    return passes_check(corners, corners.checks, changed)
 
 
-cdef bint settle(Corners* corners, uint64_t changed) noexcept nogil:
+cdef bint settle(Corners* corners, int changed) noexcept nogil:
     if not passes_all(corners, changed):
         return False
     memcpy(corners.base, corners.value, corners.slots * sizeof(Interval))
@@ -173,7 +173,7 @@ cdef bint load_box(Corners* corners, const double* lower, const double* upper) n
             corners.value[j] = interval(ceil(lower[j]), floor(upper[j]))
         if not in_domain(corners, j):
             return False
-    return settle(corners, every_bit())
+    return settle(corners, ANY_VARIABLE)
 
 
 cdef class Planner:
@@ -185,6 +185,7 @@ cdef class Planner:
     cdef uint64_t* readers  # [slots]
     cdef unsigned char* needed  # [slots]
     cdef unsigned char* checked  # [slots]
+    cdef int* listed  # [instructions]
 
     cdef Instruction* append(self, Operation operation, int target, int left) noexcept:
         cdef Instruction* instruction = &self.corners.instruction[self.corners.instructions]
@@ -202,6 +203,8 @@ cdef class Planner:
         cdef Instruction* instruction
         if exponent == 1:
             return column
+        if 2 < exponent <= MOST_FACTORS and exponent == <int>exponent and self.program.lower[column] >= 0:
+            return self.plan_product(self.plan_power(column, exponent - 1), column)
         key = (<int>RAISE, column, exponent)
         if key not in self.made:
             instruction = self.append(RAISE, -1, column)
@@ -229,6 +232,7 @@ cdef class Planner:
             return atom
         for k in range(program.factor_start[monomial], program.factor_start[monomial + 1]):
             factor = self.plan_power(program.factor_column[k], program.factor_power[k])
+            self.corners.factor_slot[k] = factor
             slot = factor if slot < 0 else self.plan_product(slot, factor)
         return slot
 
@@ -252,18 +256,17 @@ cdef class Planner:
         corners.function_slot[function] = instruction.target
         return 0
 
-    cdef int mark_needs(self, int slot) noexcept:
-        """Marks the slots that one slot is made from, and counts their instructions."""
+    cdef void mark_needs(self, int slot) noexcept:
+        """Marks the slots that one slot is made from."""
         cdef const Instruction* instruction
         cdef const int* term_start = self.program.term_start
-        cdef int j, k, count = 0
+        cdef int j, k
         memset(self.needed, 0, self.corners.slots)
         self.needed[slot] = True
         for j in range(self.corners.instructions - 1, -1, -1):
             instruction = &self.corners.instruction[j]
             if not self.needed[instruction.target]:
                 continue
-            count += 1
             self.checked[instruction.target] = True
             if instruction.operation == COMBINE:
                 for k in range(term_start[instruction.left], term_start[instruction.left + 1]):
@@ -272,43 +275,67 @@ cdef class Planner:
                 self.needed[instruction.left] = True
                 if instruction.operation == MULTIPLY:
                     self.needed[instruction.right] = True
+
+    cdef Py_ssize_t list_routes(self, int check, int slot, Py_ssize_t count) noexcept:
+        """Counts the instructions on one check's routes, and lists them once they have a place.
+
+        A slot of -1 stands for the whole Program.
+        """
+        cdef Corners* corners = self.corners
+        cdef int j, k, route, length = 0
+        if slot >= 0:
+            self.mark_needs(slot)
+        for j in range(corners.instructions):
+            if slot < 0 or self.needed[corners.instruction[j].target]:
+                self.listed[length] = j
+                length += 1
+        for route in range(corners.routes):
+            for k in range(length):
+                if route == corners.routes - 1 or corners.instruction[self.listed[k]].readers & bit_of(route):
+                    if corners.route_instruction != NULL:
+                        corners.route_instruction[count] = self.listed[k]
+                    count += 1
+            if corners.route_instruction != NULL:
+                corners.route_start[check * corners.routes + route + 1] = count
         return count
 
     cdef int plan_checks(self, Arena arena) except -1:
         cdef Corners* corners = self.corners
-        cdef int j, check, count = 0
-        slots = []
-        for j in range(1 + self.program.rows):
-            slots.append(corners.function_slot[j])
-            count += self.mark_needs(corners.function_slot[j])
+        cdef Py_ssize_t count = 0
+        cdef int j, check
+        corners.routes = min(self.program.variables, <int>BITS) + 1
+        slots = [corners.function_slot[j] for j in range(1 + self.program.rows)]
+        for j in slots:
+            count = self.list_routes(0, j, count)
         for j in range(self.program.columns - 1, self.program.variables - 1, -1):
             if not self.checked[j]:
                 slots.append(j)
-                count += self.mark_needs(j)
+                count = self.list_routes(0, j, count)
+        count = self.list_routes(0, -1, count)
+        if count > INT_MAX:
+            raise MemoryError
         corners.checks = len(slots)
-        corners.check_start = arena.ints(corners.checks + 1)
-        corners.check_instruction = arena.ints(count)
         corners.check_readers = <uint64_t*>arena.take(corners.checks, sizeof(uint64_t))
+        corners.route_start = arena.ints(<Py_ssize_t>(corners.checks + 1) * corners.routes + 1)
+        corners.route_instruction = arena.ints(count)
         count = 0
-        for check in range(corners.checks):
-            self.mark_needs(slots[check])
-            for j in range(corners.instructions):
-                if self.needed[corners.instruction[j].target]:
-                    corners.check_instruction[count] = j
-                    count += 1
-            corners.check_start[check + 1] = count
-            corners.check_readers[check] = self.readers[<int>slots[check]]
+        for check, j in enumerate(slots):
+            corners.check_readers[check] = self.readers[j]
+            count = self.list_routes(check, j, count)
+        self.list_routes(corners.checks, -1, count)
         return 0
 
 
 cdef int plan_corners(Corners* corners, Arena arena, LoadedProgram loaded) except -1:
     cdef const Program* program = &loaded.program
     cdef int j, most_slots = program.columns + 1 + program.rows + 2 * program.factor_start[program.monomials]
+    most_slots += MOST_FACTORS * program.columns
     corners.program = program
     corners.slots = program.columns
     corners.instruction = <Instruction*>arena.take(most_slots, sizeof(Instruction))
     corners.term = <Term*>arena.take(program.term_start[program.functions], sizeof(Term))
     corners.signs_known = arena.flags(program.functions)
+    corners.factor_slot = arena.ints(program.factor_start[program.monomials])
     corners.atom_slot = arena.ints(program.atoms)
     corners.function_slot = arena.ints(program.functions)
     corners.limit = <Interval*>arena.take(program.functions, sizeof(Interval))
@@ -319,6 +346,7 @@ cdef int plan_corners(Corners* corners, Arena arena, LoadedProgram loaded) excep
     cdef Planner planner = Planner()
     planner.corners = corners
     planner.program = program
+    planner.listed = arena.ints(most_slots)
     planner.made = {}
     planner.readers = <uint64_t*>arena.take(most_slots, sizeof(uint64_t))
     planner.needed = arena.flags(most_slots)

@@ -3,7 +3,9 @@
 from libc.math cimport INFINITY, fabs, floor
 
 from polyrobust._core.clock cimport must_stop
-from polyrobust._core.corners cimport every_bit, passes_all, passes_check, range_of, require_rows, waive_rows
+from polyrobust._core.corners cimport (
+    ANY_VARIABLE, passes_all, passes_check, range_of, require_rows, waive_rows,
+)
 from polyrobust._core.interval cimport clamp, finite, greatest, interval, magnitude
 from polyrobust._core.program cimport EQUALITY, PINNED, Program, definition_of
 from polyrobust._core.reduction cimport between, finite_part
@@ -61,7 +63,7 @@ cdef bint evaluate(Corners* corners, const double* point) noexcept nogil:
     cdef int i
     for i in range(corners.program.variables):
         corners.value[i] = interval(point[i], point[i])
-    return passes_all(corners, every_bit())
+    return passes_all(corners, ANY_VARIABLE)
 
 
 cdef bint is_inside(Corners* corners, const Node* node) noexcept nogil:
@@ -86,7 +88,7 @@ cdef bint is_inside_at(Diagonal* diagonal, Node* node, double share) noexcept no
 
 cdef bint meets_cutoff_at(Diagonal* diagonal, Node* node, double share) noexcept nogil:
     place(diagonal, share, node.point)
-    return passes_check(diagonal.corners, 0, every_bit())
+    return passes_check(diagonal.corners, 0, ANY_VARIABLE)
 
 
 cdef double find_lambda(Diagonal* diagonal, Node* node) noexcept nogil:

@@ -43,12 +43,9 @@ cdef bint reduce_node(void* state, Node* node) noexcept nogil:
 
 
 cdef bint bound_node(void* state, Node* node) noexcept nogil:
-    """Step 1, the bound; and the box's part in Steps 4 and 5."""
+    """Step 1, the bound; and the box's part in Steps 4 and 5. The reduction has left the box settled."""
     cdef Monotonic* method = <Monotonic*>state
     cdef Corners* corners = &method.reducer.corners
-    require_rows(corners, node.cutoff)
-    if not load_box(corners, node.lower, node.upper):
-        return False
     node.bound = greatest(node.bound, range_of(corners, 0).lo)
     node.margin_bound = greatest(node.margin_bound, node.bound)
     cdef SlackBound slack = bound_slack(&method.reducer, method.rule, node.margin)
@@ -100,7 +97,7 @@ cdef double influence(Corners* corners, int variable) noexcept nogil:
     cdef double total = 0, centre = middle(corners.base[variable].lo, corners.base[variable].hi)
     cdef int function
     corners.value[variable] = interval(centre, centre)
-    cdef bint defined = passes_all(corners, bit_of(variable))
+    cdef bint defined = passes_all(corners, variable)
     for function in range(definition_of(corners.program, corners.program.columns)):
         before, after = corners.base[corners.function_slot[function]], range_of(corners, function)
         if before.lo < before.hi and finite(after.hi - after.lo) and is_undecided(corners, function):

@@ -7,6 +7,7 @@ from polyrobust._core.clock cimport Clock
 from polyrobust._core.corners cimport Corners
 from polyrobust._core.interval cimport LARGEST, Interval, clamp, finite, greatest, interval
 from polyrobust._core.program cimport LoadedProgram
+from polyrobust._core.screen cimport Screen
 
 
 cdef enum BoundRule:
@@ -17,6 +18,7 @@ cdef enum BoundRule:
 
 cdef struct Reducer:
     Corners corners
+    Screen screen
     Clock* clock  # may be NULL
     long long next_clock_work
     double* row_weight  # [1 + rows]; brings the rows of g to common units

@@ -5,10 +5,11 @@ from libc.string cimport memcpy
 
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.corners cimport (
-    bit_of, passes_all, passes_check, plan_corners, range_of, restore, settle,
+    ANY_VARIABLE, bit_of, passes_all, passes_check, plan_corners, range_of, restore, settle,
 )
 from polyrobust._core.interval cimport above, least
 from polyrobust._core.program cimport Program
+from polyrobust._core.screen cimport prepare_screen, screen_faces
 
 cdef enum:
     MOST_BISECTIONS = 60
@@ -26,6 +27,7 @@ cdef int prepare_reducer(Reducer* reducer, Arena arena, LoadedProgram loaded) ex
     cdef double largest
     cdef int row, k
     plan_corners(&reducer.corners, arena, loaded)
+    prepare_screen(&reducer.screen, arena, &reducer.corners)
     reducer.vertex = arena.doubles(program.variables)
     reducer.saved = <Interval*>arena.take(reducer.corners.slots, sizeof(Interval))
     reducer.row_weight = arena.doubles(1 + program.rows)
@@ -65,7 +67,7 @@ cdef struct Cut:
 cdef inline bint refutes(Corners* corners, const Cut* cut, double depth) noexcept nogil:
     """Whether the slab from the end to `depth` holds no point of interest: the tests in (10) and (11)."""
     corners.value[cut.variable] = interval(cut.end, depth) if cut.inward > 0 else interval(depth, cut.end)
-    return not passes_check(corners, cut.check, bit_of(cut.variable))
+    return not passes_check(corners, cut.check, cut.variable)
 
 
 cdef double bisect_cut(Corners* corners, const Cut* cut, double refuted, double kept) noexcept nogil:
@@ -113,9 +115,11 @@ cdef double cut_end(Corners* corners, const Cut* cut) noexcept nogil:
     return bisect_cut(corners, cut, refuted, kept)
 
 
-cdef bint reduce_end(Corners* corners, int variable, double inward) noexcept nogil:
+cdef bint reduce_end(Reducer* reducer, int variable, double inward) noexcept nogil:
+    cdef Corners* corners = &reducer.corners
     cdef Interval side = corners.base[variable]
     cdef double start = side.lo if inward > 0 else side.hi
+    cdef long long work = corners.work
     cdef Cut cut
     if side.lo == side.hi:
         return True
@@ -124,16 +128,17 @@ cdef bint reduce_end(Corners* corners, int variable, double inward) noexcept nog
     cut.end = start
     cut.far_end = side.hi if inward > 0 else side.lo
     for cut.check in range(corners.checks):
-        if corners.check_readers[cut.check] & bit_of(variable):
+        if reducer.screen.promising[cut.check] & bit_of(variable):
             cut.end = cut_end(corners, &cut)
             if inward * cut.end > inward * cut.far_end:
                 return False
     if cut.end == start:
-        restore(corners)
+        if corners.work > work:
+            restore(corners)
         return True
     # Remark 1 is false: the smaller box can fail Lemma 1 (i), so it is tested again.
     corners.value[variable] = interval(cut.end, side.hi) if inward > 0 else interval(side.lo, cut.end)
-    return settle(corners, bit_of(variable))
+    return settle(corners, variable)
 
 
 cdef bint reduce_box(Reducer* reducer) noexcept nogil:
@@ -142,7 +147,9 @@ cdef bint reduce_box(Reducer* reducer) noexcept nogil:
     for k in range(2 * count):
         if out_of_time(reducer):
             break
-        if not reduce_end(&reducer.corners, k if k < count else k - count, 1 if k < count else -1):
+        if k == 0 or k == count:
+            screen_faces(&reducer.screen, &reducer.corners, k == count)
+        if not reduce_end(reducer, k if k < count else k - count, 1 if k < count else -1):
             return False
     return True
 
@@ -170,7 +177,7 @@ cdef bint exceeds_cutoff_from(Reducer* reducer, double share) noexcept nogil:
     for i in range(corners.program.variables):
         if corners.check_readers[0] & bit_of(i):
             corners.value[i].lo = between(finite_part(corners.base[i]), share)
-    return not passes_check(corners, 0, corners.check_readers[0])
+    return not passes_check(corners, 0, ANY_VARIABLE)
 
 
 cdef bint find_vertex(Reducer* reducer) noexcept nogil:
@@ -203,8 +210,8 @@ cdef bint enter_block(Reducer* reducer, int variable, BoundRule rule) noexcept n
         top = ceil(top) - 1
     corners.value[variable].hi = top
     if rule == POLYBLOCK:
-        return passes_all(corners, bit_of(variable))
-    return settle(corners, bit_of(variable)) and reduce_box(reducer)
+        return passes_all(corners, variable)
+    return settle(corners, variable) and reduce_box(reducer)
 
 
 cdef SlackBound bound_slack(Reducer* reducer, BoundRule rule, const double* margin) noexcept nogil:
