@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from polyrobust._core.boxes import Boxes
+from polyrobust._core.boxes import Boxes, are_boxes_within
 from polyrobust._core.program import LoadedProgram
 from polyrobust._errors import ModelError
 from polyrobust._monotonic import term_directions
@@ -68,6 +68,7 @@ class CompiledProblem:
     def parts(self, x: ArrayLike) -> tuple[Floats, Floats]:
         """Increasing functions u and v, by function, with u - v equal to the model's; NaN where undefined."""
         points = self._batch("x", x)
+        self._require_within_bounds("x", points)
         if np.isinf(points).any():
             raise ValueError("x has an infinite entry. Use `enclose` for boxes with infinite sides.")
         u, v = self._parts_boxes.parts(_flat(points))
@@ -162,15 +163,16 @@ class CompiledProblem:
         return self._new_expanded_boxes()
 
     def _batch(self, name: str, given: ArrayLike) -> Floats:
-        """A checked copy."""
-        tape = self._problem._tape
-        batch = np.asarray(given)
+        """A copy, of the right type and shape."""
+        batch, count = np.asarray(given), len(self._problem.variables)
         if batch.dtype.kind not in "fiu":
             raise TypeError(f"{name} must hold real numbers, not {batch.dtype.name}.")
-        if batch.shape[-1:] != tape.lower.shape:
-            count = len(tape.lower)
+        if batch.shape[-1:] != (count,):
             raise ValueError(f"{name} has shape {batch.shape}, but needs a last axis of {count} variables.")
-        batch = batch.astype(float, order="C")
+        return batch.astype(float, order="C")
+
+    def _require_within_bounds(self, name: str, batch: Floats) -> None:
+        tape = self._problem._tape
         inside = (tape.lower <= batch) & (batch <= tape.upper)
         if not inside.all():
             value, variable = batch[~inside][0], self._problem.variables[np.argwhere(~inside)[0][-1]]
@@ -178,17 +180,19 @@ class CompiledProblem:
                 f'{name} is {value} for "{variable.name}", whose bounds are {variable.lb} and '
                 f"{variable.ub}. Give a number within them, or compile with wider ones."
             )
-        return batch
 
     def _corners(self, lower: ArrayLike, upper: ArrayLike) -> tuple[Floats, Floats]:
         p, q = self._batch("lower", lower), self._batch("upper", upper)
         if p.shape != q.shape:
             raise ValueError(f"lower has shape {p.shape} but upper has shape {q.shape}. Give them the same.")
-        if not (p < q).all() and (crossed := (p > q) | ((p == q) & np.isinf(p))).any():
-            name = self._problem.variables[np.argwhere(crossed)[0][-1]].name
-            sides = f"at least {p[crossed][0]} and at most {q[crossed][0]}"
-            raise ValueError(f'The bounds of "{name}" cross: no number is {sides}.')
-        return p, q
+        if are_boxes_within(p, q, self._problem._tape.lower, self._problem._tape.upper):
+            return p, q
+        self._require_within_bounds("lower", p)
+        self._require_within_bounds("upper", q)
+        crossed = (p > q) | ((p == q) & np.isinf(p))
+        name = self._problem.variables[np.argwhere(crossed)[0][-1]].name
+        sides = f"at least {p[crossed][0]} and at most {q[crossed][0]}"
+        raise ValueError(f'The bounds of "{name}" cross: no number is {sides}.')
 
 
 def _recompile(problem: Problem, options: dict[str, Any]) -> CompiledProblem:

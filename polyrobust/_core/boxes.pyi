@@ -6,6 +6,8 @@ from polyrobust._core.program import LoadedProgram
 from polyrobust._core.strategy import Strategy
 from polyrobust._tape import Floats
 
+def are_boxes_within(lower: Floats, upper: Floats, least_allowed: Floats, most_allowed: Floats) -> bool: ...
+
 class Boxes(Arena):
     def __init__(
         self,

@@ -135,6 +135,19 @@ cdef inline double cutoff_for(const Bench* bench, double gamma) noexcept nogil:
     return least(bench.sign * gamma, INFINITY)
 
 
+def are_boxes_within(lower, upper, least_allowed, most_allowed):
+    """Whether each pair of corners holds a point and keeps to the limits. NumPy is slow on one small box."""
+    cdef Py_ssize_t k, count = lower.size, width = len(least_allowed)
+    cdef const double* p = doubles_of(lower, count)
+    cdef const double* q = doubles_of(upper, count)
+    cdef const double* a = doubles_of(least_allowed, width)
+    cdef const double* b = doubles_of(most_allowed, width)
+    for k in range(count):
+        if not (a[k % width] <= p[k] <= q[k] <= b[k % width] and p[k] < INFINITY and q[k] > -INFINITY):
+            return False
+    return True
+
+
 cdef int attach_strategy(Boxes boxes, Strategy strategy) except -1:
     cdef const Program* program = &boxes.loaded.program
     cdef Bench* bench = &boxes.bench
