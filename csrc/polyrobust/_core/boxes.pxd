@@ -19,6 +19,7 @@ cdef struct Bench:
     Method* method  # NULL for the paper's own operations
     Node node
     Clock clock
+    double* root  # the node's corners as it was given
 
 
 cdef bint parts_at(Bench* bench, const double* x, double* u, double* v) noexcept nogil

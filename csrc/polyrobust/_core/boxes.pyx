@@ -37,6 +37,7 @@ cdef bint run_method(Bench* bench, double cutoff) noexcept nogil:
     for j in range(program.columns):
         node.lower[j] = corners.base[j].lo if j < program.variables else program.lower[j]
         node.upper[j] = corners.base[j].hi if j < program.variables else program.upper[j]
+    memcpy(bench.root, node.lower, 2 * program.columns * sizeof(double))
     memset(node.warm, 0, method.warm_bytes)
     node.epoch = node.epoch % LAST_EPOCH + 1
     node.cutoff = cutoff
@@ -157,6 +158,7 @@ cdef int attach_strategy(Boxes boxes, Strategy strategy) except -1:
     bench.node.clock = &bench.clock
     bench.node.lower = boxes.doubles(2 * program.columns)
     bench.node.upper = bench.node.lower + program.columns
+    bench.node.root = bench.root = boxes.doubles(2 * program.columns)
     bench.node.warm = boxes.take(bench.method.warm_bytes, 1)
     bench.node.point = boxes.doubles(program.variables)
     bench.node.margin = bench.no_margin
