@@ -2,7 +2,9 @@
 
 from enum import IntEnum
 
-BOX_HEAD = 3  # an open box is its bound, its margin bound, its depth, then both corners
+# An open box is its bound, its margin bound, its depth and its priority, then both corners. The priority is
+# -inf unless an eager method has already reduced and bounded the box.
+BOX_HEAD = 4
 HISTORY_HEAD = 4  # a history line is the value, the bound, the node and the time, then the point
 
 

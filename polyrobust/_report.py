@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from polyrobust._halt import BOX_HEAD, HISTORY_HEAD, Halt
+from polyrobust._halt import HISTORY_HEAD, Halt
+from polyrobust._problem import Problem
 from polyrobust._result import Incumbent, Progress, Region, Result, Status, relative_gap
-from polyrobust._session import Session
+from polyrobust._session import NOTHING_PROVED, Session
 from polyrobust._tape import Floats
 
 LIMITS = {
@@ -23,25 +24,26 @@ NAMES_SHOWN = 5
 
 
 def progress_of(session: Session) -> Progress:
-    search, sign = session.search, session.sign
-    bound, global_bound = _bounds(session)
-    lines = search.history()
-    x = lines[-1, HISTORY_HEAD:].copy() if len(lines) else None
-    objective = sign * search.value + 0.0
-    return Progress(
-        x, objective, sign * bound, sign * global_bound, search.nodes, search.open_count, search.seconds
+    sign = session.sign
+    x, value, bound, global_bound, nodes, open_boxes = session.search.glance()
+    bound, global_bound = _best_known(session, value, bound, global_bound)
+    seconds = session.search.seconds
+    return Progress(x, sign * value + 0.0, sign * bound, sign * global_bound, nodes, open_boxes, seconds)
+
+
+def history_of(lines: Floats, sign: float) -> tuple[Incumbent, ...]:
+    return tuple(
+        Incumbent(sign * value + 0.0, line[HISTORY_HEAD:], sign * known, int(node), seconds)
+        for line in lines
+        for value, known, node, seconds in [line[:HISTORY_HEAD].tolist()]
     )
 
 
 def result_of(session: Session) -> Result:
     search, sign = session.search, session.sign
-    bound, global_bound = _bounds(session)
+    bound, global_bound = bounds_of(session)
     status = _status(session, bound, global_bound)
-    history = tuple(
-        Incumbent(sign * value + 0.0, line[HISTORY_HEAD:], sign * known, int(node), seconds)
-        for line in search.history()
-        for value, known, node, seconds in [line[:HISTORY_HEAD].tolist()]
-    )
+    history = history_of(search.history(), sign)
     essential = status in (Status.ESSENTIALLY_OPTIMAL, Status.ESSENTIALLY_INFEASIBLE)
     return Result(
         status,
@@ -59,12 +61,38 @@ def result_of(session: Session) -> Result:
     )
 
 
-def _bounds(session: Session) -> tuple[float, float]:
+def unsearched_result(
+    problem: Problem, halt: Halt, lines: Floats, bounds: tuple[float, float], nodes: int, seconds: float
+) -> Result:
+    """For a stop before the search was ready. The history and the bounds are those of an earlier one."""
+    sign = -1.0 if problem._tape.maximize else 1.0
+    history = history_of(lines, sign)
+    status, title = LIMITS[halt]
+    return Result(
+        status,
+        f"{title}: stopped while the search was still being set up.",
+        history[-1].x.copy() if history else None,
+        history[-1].objective if history else sign * math.inf,
+        sign * bounds[0] + 0.0,
+        sign * bounds[1] + 0.0,
+        None,
+        nodes,
+        seconds,
+        history,
+        None,
+        _variables=problem.variables,
+    )
+
+
+def bounds_of(session: Session) -> tuple[float, float]:
+    """In the Program's sense: for the points that have the margin, and for all."""
+    return _best_known(session, session.search.value, *session.search.bounds())
+
+
+def _best_known(session: Session, value: float, bound: float, global_bound: float) -> tuple[float, float]:
     if session.search.halt == Halt.UNBOUNDED:
-        return -math.inf, -math.inf
-    bound, global_bound = session.search.bounds()
-    value = session.search.value
-    return min(bound, value), min(global_bound, value)
+        return NOTHING_PROVED
+    return min(max(bound, session.proved[0]), value), min(max(global_bound, session.proved[1]), value)
 
 
 def _status(session: Session, bound: float, global_bound: float) -> Status:
@@ -73,7 +101,7 @@ def _status(session: Session, bound: float, global_bound: float) -> Status:
     if halt == Halt.UNBOUNDED:
         return Status.UNBOUNDED
     if value < math.inf:
-        tolerance = max(options.abs_gap, options.rel_gap * abs(value))
+        tolerance = options.tolerance(value)
         if value - global_bound <= tolerance:
             return Status.OPTIMAL
         if halt == Halt.TRANSCENDED:
@@ -81,31 +109,22 @@ def _status(session: Session, bound: float, global_bound: float) -> Status:
         if value - bound <= tolerance:
             return Status.ESSENTIALLY_OPTIMAL
     else:
-        boxes = _open_boxes(session)
-        if len(boxes) == 0:
+        some, with_margin = search.remaining()
+        if not some:
             return Status.INFEASIBLE
-        margin_bounds = boxes[:, 1]
-        lacking = (margin_bounds > search.cutoff) | (margin_bounds == math.inf)
-        if options.margin is not None and lacking.all():
+        if options.margin is not None and not with_margin:
             return Status.ESSENTIALLY_INFEASIBLE
     return LIMITS.get(halt, PRECISION_LIMIT)[0]
 
 
-def _open_boxes(session: Session) -> Floats:
-    boxes, stuck = session.search.open_boxes(), session.search.stuck_box()
-    return boxes if stuck is None else np.vstack([boxes, stuck])
-
-
 def _open_region(session: Session) -> Region | None:
-    """The hull of the open boxes. A variable that presolve removed keeps the bounds that the user gave it."""
-    boxes = _open_boxes(session)
-    if len(boxes) == 0:
+    """The hull of the open boxes. A variable that presolve removed keeps the bounds that it was given."""
+    if not session.search.remaining()[0]:
         return None
-    columns, source, tape = session.program.columns, session.program.source, session.problem._tape
+    source, tape = session.program.source, session.problem._tape
     lower, upper = tape.lower.copy(), tape.upper.copy()
     kept = source >= 0
-    lower[kept] = boxes[:, BOX_HEAD : BOX_HEAD + columns].min(axis=0)[source[kept]]
-    upper[kept] = boxes[:, BOX_HEAD + columns :].max(axis=0)[source[kept]]
+    lower[kept], upper[kept] = session.search.hull().reshape(2, -1)[:, source[kept]]
     return Region(np.maximum(lower, tape.lower), np.minimum(upper, tape.upper))
 
 
@@ -122,13 +141,16 @@ def _blame(session: Session, rows: list[int]) -> str:
 
 def _message(session: Session, status: Status, bound: float, global_bound: float) -> str:
     sentences = [_verdict(session, status, bound, global_bound)]
+    essential = status in (Status.ESSENTIALLY_OPTIMAL, Status.ESSENTIALLY_INFEASIBLE)
+    if essential and (limit := LIMITS.get(Halt(session.search.halt))):
+        sentences.append(f"{limit[1]}: the boxes without the margin have not had their full turn.")
     if session.dropped_margins is not None and status != Status.INFEASIBLE:
         blamed = _blame(session, session.dropped_margins)
         sentences.append(f"No point has the default margin in {blamed}, so the margin is 0.")
     if session.start_outcome is not None:
         outcomes = {"used": "was used", "repaired": "was repaired", "rejected": "gave no usable point"}
         sentences.append(f"The start x0 {outcomes[session.start_outcome]}.")
-    return " ".join(sentences)
+    return " ".join(sentences + session.notes)
 
 
 def _verdict(session: Session, status: Status, bound: float, global_bound: float) -> str:
@@ -139,9 +161,9 @@ def _verdict(session: Session, status: Status, bound: float, global_bound: float
         return f"Found a feasible point{wanted}."
     if status == Status.ESSENTIALLY_OPTIMAL:
         return (
-            "Essentially optimal: no point with the margin is better by more than the gap. A point without it "
-            f"in {_blame(session, session.search.thin_rows())} may reach {session.sign * global_bound:.7g}; "
-            "`fragile` shows where."
+            "Essentially optimal: no point with the margin is better by more than the gap. "
+            f"A point without it in {_blame(session, session.search.thin_rows())} may reach "
+            f"{session.sign * global_bound:.7g}; `fragile` shows where."
         )
     if status == Status.INFEASIBLE:
         return f"Infeasible: there is no feasible point{wanted}."
@@ -175,7 +197,8 @@ def _obstacle(session: Session, status: Status, bound: float) -> str:
 
 
 def _missing_bound(session: Session) -> str | None:
-    region = _open_region(session)
+    root = session.search.root().reshape(2, -1)[:, : session.program.variables]
+    region = _open_region(session) if np.isinf(root).any() else None
     if region is None:
         return None
     searched = (session.program.source >= 0) & (session.program.source < session.program.variables)

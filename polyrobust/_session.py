@@ -23,8 +23,9 @@ DEFAULT_MARGIN = 1e-9  # of a row's size
 # Rounding in the bounds leaves about this much; aiming closer would search for ever.
 LEAST_REL_GAP = 1e-11
 LEAST_ABS_GAP = 1e-30
+SLICE_SECONDS = 0.05
 SOLO_SECONDS = 0.003  # a search shorter than this is over before other threads could help
-MEGABYTE = 1e6
+NOTHING_PROVED = (-math.inf, -math.inf)
 
 
 class Session:
@@ -35,6 +36,7 @@ class Session:
     ) -> None:
         self.problem = problem
         self.options = options
+        self.eq_slack = eq_slack
         self.sign = -1.0 if problem._tape.maximize else 1.0
         self.loaded = load_program(problem._tape, options, presolve=presolve, eq_slack=eq_slack)
         self.program = self.loaded.arrays
@@ -46,6 +48,10 @@ class Session:
         self.gamma: float | None = None
         self.dropped_margins: list[int] | None = None  # the rows blamed, once the default margin is given up
         self.start_outcome: str | None = None
+        self.workspace_bytes = 0.0  # what compiling has used of the memory limit
+        self.proved = NOTHING_PROVED  # both bounds of an earlier search, which hold whatever this one shows
+        self.notes: list[str] = []  # further sentences for the result's message
+        self._alone = False
 
     def _margins(self) -> Floats:
         if self.options.margin is not None:
@@ -67,6 +73,8 @@ class Session:
         options, search = self.options, self.search
         self.gamma = gamma
         self.dropped_margins = self.start_outcome = None
+        self.proved = NOTHING_PROVED
+        self._alone = len(self.finders) > 1
         search.reset(
             max(options.rel_gap, LEAST_REL_GAP),
             max(options.abs_gap, LEAST_ABS_GAP),
@@ -74,48 +82,44 @@ class Session:
             first_only,
             elapsed,
         )
-        search.set_limits(
-            _or_infinity(options.time_limit),
-            _or_infinity(options.node_limit),
-            _or_infinity(options.memory_limit) * MEGABYTE,
-        )
+        seconds, nodes, nbytes = options.limits
+        search.set_limits(seconds, nodes, nbytes - self.workspace_bytes)
         search.set_margins(self.margins, options.margin is None)
         search.add_root(
             self.program.lower if lower is None else lower, self.program.upper if upper is None else upper
         )
 
     def advance(self, seconds: float, nodes: float = math.inf, pause_on_incumbent: bool = False) -> bool:
-        """Runs for a while, or up to a node count. True once the search has ended."""
-        search = self.search
-        if len(self.finders) == 1:
-            search.run(0, seconds, nodes, pause_on_incumbent)
-        elif search.nodes == 0:
-            search.run(0, min(seconds, SOLO_SECONDS), nodes, pause_on_incumbent)
-        else:
-            self._run_threads(seconds, nodes, pause_on_incumbent)
-        self._raise_pending()
-        if self._lacks_default_margin():
-            self.dropped_margins = search.thin_rows()
-            search.drop_margins()
-        return search.halt != Halt.RUNNING
+        """Runs for a while, or up to a node count. True once the search has ended.
 
-    def _run_threads(self, seconds: float, nodes: float, pause_on_incumbent: bool) -> None:
-        from concurrent.futures import ThreadPoolExecutor
+        Until then the other threads go on by themselves, also between calls.
+        """
+        alone, self._alone = self._alone, False
+        self.search.run(min(seconds, SOLO_SECONDS) if alone else seconds, nodes, pause_on_incumbent, alone)
+        self.raise_pending()
+        return self.has_ended()
 
-        others = range(1, len(self.finders))
-        with ThreadPoolExecutor(len(others)) as pool:
-            try:
-                for thread in others:
-                    pool.submit(self.search.run, thread, seconds, nodes, pause_on_incumbent)
-                self.search.run(0, seconds, nodes, pause_on_incumbent)
-            except BaseException:
-                self.search.stop()
-                raise
+    def has_ended(self) -> bool:
+        """A search that has found no point with the default margin goes on without it."""
+        if self.search.halt == Halt.RUNNING:
+            return False
+        if not self._lacks_default_margin():
+            return True
+        self.drop_margins()
+        return False
 
-    def _raise_pending(self) -> None:
-        for holder in (self.search, *self.finders):
+    def drop_margins(self) -> None:
+        self.search.drop_margins()
+        self.proved = self.proved[1], self.proved[1]
+        self.dropped_margins = self.search.thin_rows()
+
+    def raise_pending(self) -> None:
+        """Raises what the core could only keep."""
+        holders: list[Search | PointFinder] = [self.search, *self.finders]
+        for holder in holders:
             error, holder.error = holder.error, None
             if error is not None:
+                self.search.stop(Halt.MEMORY if isinstance(error, MemoryError) else Halt.STOPPED)
                 raise error
 
     def _lacks_default_margin(self) -> bool:
@@ -125,7 +129,7 @@ class Session:
             and search.value == math.inf
             and self.options.margin is None
             and self.dropped_margins is None
-            and (search.open_count > 0 or search.stuck_box() is not None)
+            and search.remaining()[0]
             and bool(self.margins.any())
         )
 
@@ -138,11 +142,7 @@ class Session:
         point = self.search.offer(guess, False)
         if point is None:
             point = self.search.offer(guess, True)
-        self._raise_pending()
+        self.raise_pending()
         if point is None:
             return "rejected"
         return "used" if np.array_equal(point[searched], x[searched]) else "repaired"
-
-
-def _or_infinity(limit: float | None) -> float:
-    return math.inf if limit is None else float(limit)

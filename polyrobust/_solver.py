@@ -1,4 +1,4 @@
-"""`solve` and `transcend`: run a search in slices until it ends, and report."""
+"""`solve` and `transcend`: check what they are given, and start a run."""
 
 from __future__ import annotations
 
@@ -6,22 +6,15 @@ import math
 import numbers
 import os
 import time
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from polyrobust._options import Options
+from polyrobust._options import CHECKPOINT_SECONDS, Options
 from polyrobust._point import point_of
 from polyrobust._problem import Problem
-from polyrobust._report import progress_of, result_of
-from polyrobust._result import Progress, Result, Status
-from polyrobust._session import Session
+from polyrobust._result import Result
+from polyrobust._run import Callback, Run
 
-SLICE_SECONDS = 0.05
-CHECKPOINT_SECONDS = 60.0
-Callback = Callable[[Progress], Any]
+HOOKS = ("x0", "callback", "verbose", "checkpoint", "checkpoint_interval", "client")
 
 
 def solve(
@@ -53,7 +46,7 @@ def solve(
             The default follows each row's scale; 0 gives classical global optimization.
         eq_tol: how far a returned point may miss an equality.
         x0: a start, in the order of `problem.variables` or as a mapping from variables or names.
-        time_limit, node_limit, memory_limit: in seconds, nodes and megabytes.
+        time_limit, node_limit, memory_limit: in seconds, nodes and megabytes, for this call.
         threads: how many threads share the search; -1 for every core.
         callback: gets a `Progress` at each new incumbent and about 20 times a second. It may return True
             to stop the search, or a point to offer, which is verified like any other.
@@ -65,13 +58,11 @@ def solve(
 
     Ctrl-C raises a KeyboardInterrupt whose `.result` holds the search so far.
     """
-    if checkpoint is not None or client is not None:
-        raise NotImplementedError("checkpoint= and client= are not available yet.")
     options = Options(
         method, rel_gap, abs_gap, margin, eq_tol,
         time_limit, node_limit, memory_limit, threads, monotonic_bound,
     )  # fmt: skip
-    return _solve(problem, options, None, x0=x0, callback=callback, verbose=verbose)
+    return _solve(problem, options, None, x0, callback, verbose, checkpoint, checkpoint_interval, client)
 
 
 def transcend(problem: Problem, gamma: float, **options: Any) -> Result:
@@ -81,7 +72,7 @@ def transcend(problem: Problem, gamma: float, **options: Any) -> Result:
     """
     if not isinstance(gamma, numbers.Real) or math.isnan(gamma):
         raise ValueError(f"gamma must be a number, not {gamma!r}.")
-    hooks = {name: options.pop(name) for name in ("x0", "callback", "verbose") if name in options}
+    hooks = {name: options.pop(name) for name in HOOKS if name in options}
     return _solve(problem, Options(**options), float(gamma), **hooks)
 
 
@@ -89,56 +80,22 @@ def _solve(
     problem: Problem,
     options: Options,
     gamma: float | None,
-    *,
     x0: Any = None,
     callback: Callback | None = None,
     verbose: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_interval: float = CHECKPOINT_SECONDS,
+    client: Any = None,
 ) -> Result:
     started = time.perf_counter()
     if not isinstance(problem, Problem):
         raise TypeError(f"Expected a Problem, not {type(problem).__name__}.")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}.")
-    if verbose:
-        from polyrobust._progress import displaying
+    run = Run(problem, options, gamma, None if x0 is None else point_of(problem, x0), started)
+    if not verbose:
+        return run.finish(callback, checkpoint, checkpoint_interval, client)
+    from polyrobust._progress import displaying
 
-        with displaying(callback) as show:
-            return _solve(problem, options, gamma, x0=x0, callback=show)
-    start = None if x0 is None else point_of(problem, x0)
-
-    def attempt(options: Options, eq_slack: float) -> Result:
-        session = Session(problem, options, eq_slack=eq_slack)
-        session.start(gamma=gamma, first_only=gamma is not None, elapsed=time.perf_counter() - started)
-        try:
-            if start is not None:
-                session.start_outcome = session.offer(start)
-            _drive(session, callback)
-            return result_of(session)
-        except KeyboardInterrupt as interrupt:
-            session.search.stop()
-            interrupt.result = result_of(session)  # type: ignore[attr-defined]
-            raise
-
-    result = attempt(options, 0.0)
-    tape = problem._tape
-    if result.status == Status.INFEASIBLE and options.eq_tol > 0 and (tape.row_lower == tape.row_upper).any():
-        # Infeasible has to mean that no point is accepted, also none that misses an equality by eq_tol.
-        nodes_left = None if options.node_limit is None else max(options.node_limit - result.nodes, 0)
-        widened = attempt(replace(options, node_limit=nodes_left), options.eq_tol)
-        return replace(widened, nodes=result.nodes + widened.nodes)
-    return result
-
-
-def _drive(session: Session, callback: Callback | None) -> None:
-    ended = False
-    while not ended:
-        ended = session.advance(SLICE_SECONDS, pause_on_incumbent=callback is not None)
-        if callback is None:
-            continue
-        reply = callback(progress_of(session))
-        if reply is None or isinstance(reply, bool | np.bool_):
-            if reply:
-                session.search.stop()
-                return
-        else:
-            session.offer(point_of(session.problem, reply))
+    with displaying(callback) as show:
+        return run.finish(show, checkpoint, checkpoint_interval, client)

@@ -17,8 +17,7 @@ from polyrobust._options import Options
 from polyrobust._problem import Problem
 from polyrobust._report import progress_of, result_of
 from polyrobust._result import Progress, Result
-from polyrobust._session import Session
-from polyrobust._solver import SLICE_SECONDS
+from polyrobust._session import SLICE_SECONDS, Session
 from polyrobust._tape import Floats
 
 

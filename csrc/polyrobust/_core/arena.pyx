@@ -1,14 +1,67 @@
 """Memory for workspaces, and checked access to NumPy's."""
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY
 from libc.stdint cimport uintptr_t
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, strchr
 
 from numpy import empty
 
+from polyrobust._core.clock cimport now
+
 cdef enum:
     ALIGNMENT = 64
+    UNTIMED_BYTES = 1 << 20  # a model this small is always compiled, so that any time limit leaves a search
+
+cdef extern from *:
+    "static __thread void* pr_budget;"
+    void* current_budget "pr_budget"
+
+
+class OutOfTime(Exception):
+    """Not a TimeoutError, which a signal handler of the user's might raise."""
+
+
+cdef class Budget:
+    """Within `with Budget(...)`, each allocation on this thread heeds both limits, and signals.
+
+    Compiling allocates as it goes, so this bounds every phase before the search. It raises OutOfTime,
+    MemoryError, or what a signal handler does.
+    """
+
+    cdef double deadline, limit, taken
+    cdef readonly double held
+    cdef void* outer
+
+    def __init__(self, double seconds, double nbytes):
+        self.deadline = now() + seconds
+        self.limit = nbytes
+
+    def __enter__(self):
+        global current_budget
+        self.outer = current_budget
+        current_budget = <void*>self
+        return self
+
+    def __exit__(self, *_exception):
+        global current_budget
+        current_budget = self.outer
+
+
+cpdef int charge(double nbytes) except -1:
+    """Counts memory that is about to be taken against the thread's budget, if it has one."""
+    if current_budget == NULL:
+        return 0
+    cdef Budget budget = <Budget>current_budget
+    if budget.held + nbytes > budget.limit:
+        raise MemoryError
+    if budget.taken > UNTIMED_BYTES and budget.deadline < INFINITY and now() > budget.deadline:
+        raise OutOfTime
+    budget.held += nbytes
+    budget.taken += nbytes
+    return PyErr_CheckSignals()
 
 
 cdef class Arena:
@@ -17,11 +70,14 @@ cdef class Arena:
         for i in range(self.count):
             free(self.blocks[i])
         free(self.blocks)
+        if current_budget != NULL:
+            (<Budget>current_budget).held -= min(<double>self.nbytes, (<Budget>current_budget).held)
 
     cdef void* take(self, Py_ssize_t count, size_t size) except NULL:
         cdef void* block
         if count < 0 or <double>count * size > 1e15:
             raise MemoryError
+        charge(count * size + ALIGNMENT)
         if self.count == self.capacity:
             block = realloc(self.blocks, (2 * self.capacity + 64) * sizeof(void*))
             if block == NULL:

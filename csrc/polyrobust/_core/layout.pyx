@@ -12,6 +12,7 @@ from polyrobust._core.program cimport EQUALITY, PINNED
 
 from numpy import dtype, zeros
 
+from polyrobust._core.arena import charge
 from polyrobust._errors import ModelError
 from polyrobust._program import Program
 
@@ -155,7 +156,7 @@ cdef class Layout:
                 f"{self.intermediate_count} inner sums and {self.monomial_count} monomials need {cells:.2g} "
                 f"array cells, and the limit is {CELL_LIMIT:.0e}. Solve it in smaller parts."
             )
-        return 0
+        return charge(cells * sizeof(double))
 
     cdef object program(self):
         coefficients, radii = zeros((self.functions, self.atoms)), zeros((self.functions, self.atoms))

@@ -18,6 +18,7 @@ cdef struct Pool:
     size_t chunk_used
     size_t nbytes
     Py_ssize_t in_use
+    void* ballast  # untouched memory, given back when there is no other so that the result can be reported
 
 
 cdef struct Entry:
@@ -36,7 +37,8 @@ cdef inline double* lower_of(Box* box) noexcept nogil:
 
 
 cdef void open_pool(Pool* pool, int columns, int warm_bytes) noexcept nogil
-cdef void close_pool(Pool* pool) noexcept nogil
+cdef void close_pool(Pool* pool) noexcept nogil  # frees every box; the pool can be used again
+cdef void drop_ballast(Pool* pool) noexcept nogil
 cdef Box* take_box(Pool* pool) noexcept nogil  # NULL when memory is out
 cdef void release_box(Pool* pool, Box* box) noexcept nogil
 

@@ -9,6 +9,7 @@ cdef enum:
     CHUNK_HEADER = 16
     FIRST_CHUNK_BOXES = 32
     LARGEST_CHUNK_BYTES = 1 << 20
+    BALLAST_BYTES = 8 << 20
 
 
 cdef void open_pool(Pool* pool, int columns, int warm_bytes) noexcept nogil:
@@ -23,10 +24,23 @@ cdef void close_pool(Pool* pool) noexcept nogil:
         earlier = (<char**>pool.chunk)[0]
         free(pool.chunk)
         pool.chunk = earlier
+    pool.spare = NULL
+    pool.chunk_bytes = pool.chunk_used = pool.nbytes = pool.in_use = 0
+    drop_ballast(pool)
+
+
+cdef void drop_ballast(Pool* pool) noexcept nogil:
+    free(pool.ballast)
+    pool.ballast = NULL
 
 
 cdef bint grow_pool(Pool* pool) noexcept nogil:
-    cdef size_t wanted = max(FIRST_CHUNK_BOXES * pool.box_bytes, min(pool.nbytes, <size_t>LARGEST_CHUNK_BYTES))
+    cdef size_t wanted = max(FIRST_CHUNK_BOXES * pool.box_bytes, pool.nbytes)
+    wanted = max(min(wanted, <size_t>LARGEST_CHUNK_BYTES) // pool.box_bytes, <size_t>1) * pool.box_bytes
+    if pool.ballast == NULL and pool.nbytes > LARGEST_CHUNK_BYTES // 4:
+        pool.ballast = malloc(BALLAST_BYTES)
+        if pool.ballast == NULL:
+            return False
     cdef char* chunk = <char*>malloc(CHUNK_HEADER + wanted)
     if chunk == NULL:
         return False

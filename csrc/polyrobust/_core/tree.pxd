@@ -1,15 +1,16 @@
 # What the threads of one search share: the open boxes, the incumbent and the limits.
 
 from polyrobust._core.program cimport Program
-from polyrobust._core.queue cimport Box, Heap, Pool
+from polyrobust._core.queue cimport Box, Entry, Heap, Pool
 
 
 cdef extern from *:
     """
     #include <sched.h>
     static inline void pr_lock(int* lock) {
-        for (int spins = 1; __atomic_exchange_n(lock, 1, __ATOMIC_ACQUIRE); spins++)
-            if (spins % 256 == 0) sched_yield();
+        for (unsigned spins = 1; __atomic_exchange_n(lock, 1, __ATOMIC_ACQUIRE);)
+            while (__atomic_load_n(lock, __ATOMIC_RELAXED))
+                if (spins++ % 4096 == 0) sched_yield();
     }
     static inline void pr_unlock(int* lock) { __atomic_store_n(lock, 0, __ATOMIC_RELEASE); }
     """
@@ -31,7 +32,7 @@ cdef struct Bounds:
 
 
 cdef struct Tree:
-    int lock  # guards everything below that changes while the search runs
+    # These stay as they are while threads run.
     const Program* program
     int threads
     bint eager
@@ -46,17 +47,30 @@ cdef struct Tree:
     double started
     double deadline
     long long node_limit
-    double memory_limit
+    long long fragile_limit  # on fragile_nodes; negative for the usual effort
+    double memory_limit  # in bytes, for the boxes and the heaps
+    double crowded_bytes  # past this, new boxes go on the stack and the search is depth-first
+    double* root  # lower and upper corner, for relative widths; only the root's own turn changes them
+    char apart[64]  # keeps the fields above off the cache lines that each node writes
+
+    int lock  # guards everything below
+    int halt
+    bint pausing  # each thread returns once it has settled its box
+    long long nodes
+    long long fragile_nodes
+    double value  # the incumbent's, or infinity
+    double cutoff
 
     Pool pool
     Heap open
     Heap fragile  # boxes whose points below the cutoff all lack the margin
     Box* stack  # taken first; used only near the memory limit
     Box** held  # [threads], the box in each one's hand
-    double* root  # lower and upper corner, for relative widths
+    Box** loans  # [loan_slots], chains of the boxes that other processes are exploring
+    int loan_slots
+    double sifted_cutoff  # the cutoff and the node count when the open heap was last cleared of dead boxes
+    long long sifted_at
 
-    double value  # the incumbent's, or infinity
-    double cutoff
     double* history
     Py_ssize_t incumbents
     Py_ssize_t history_capacity
@@ -67,14 +81,37 @@ cdef struct Tree:
     long long stuck_count
 
     unsigned char* thin  # [1 + rows], the rows for which some box lacked the margin
-    long long nodes
-    long long fragile_nodes
-    double known_bound  # as of the last time that it was worked out
-    int halt
+
+    # The bounds when they were last worked out, the node count then, and the boxes that it took a look at.
+    Bounds known
+    long long known_at
+    Py_ssize_t known_cost
+
+
+cdef struct Walk:  # a place among all the boxes of a tree
+    int hand  # counts through the threads, the loans and the stack
+    Box* link
+    Py_ssize_t place  # in the open heap, then in the fragile one
+    double key  # of the last box, if it is in the open heap; otherwise -infinity
 
 
 cdef inline bint is_fragile(const Tree* tree, double margin_bound) noexcept nogil:
     return margin_bound > tree.cutoff or margin_bound > 1e308
+
+
+cdef inline void halt_for(Tree* tree, Halt reason) noexcept nogil:
+    """The first reason stands."""
+    if tree.halt == RUNNING:
+        tree.halt = reason
+
+
+cdef inline double bytes_in_use(const Tree* tree) noexcept nogil:
+    return (<double>tree.pool.in_use * tree.pool.box_bytes
+            + <double>(tree.open.capacity + tree.fragile.capacity) * sizeof(Entry))
+
+
+cdef inline Walk first_step() noexcept nogil:
+    return Walk(0, NULL, 0, 0)
 
 
 # The caller of these holds the lock, or is the only thread.
@@ -84,7 +121,7 @@ cdef void file_box(Tree* tree, Box* box, double key) noexcept nogil
 cdef void file_stuck(Tree* tree, Box* box) noexcept nogil
 cdef void record_incumbent(Tree* tree, double value, const double* user_point) noexcept nogil
 cdef Bounds least_bounds(Tree* tree) noexcept nogil
+cdef Bounds recent_bounds(Tree* tree) noexcept nogil  # as valid, but older if a fresh look would be slow
+cdef long long fragile_effort_left(const Tree* tree) noexcept nogil
 cdef void widen_hull(double* hull, const double* corners, int columns) noexcept nogil
-
-ctypedef void (*Visitor)(Box* box, void* context) noexcept nogil
-cdef void visit_boxes(Tree* tree, Visitor visit, void* context) noexcept nogil
+cdef Box* walk_on(const Tree* tree, Walk* walk) noexcept nogil  # NULL after the last; it may be released

@@ -5,24 +5,27 @@ from libc.stdlib cimport realloc
 from libc.string cimport memcpy
 
 from polyrobust._core.clock cimport now
-from polyrobust._core.interval cimport finite, greatest, least
-from polyrobust._core.queue cimport Entry, lower_of, pop, push, release_box, reserve
+from polyrobust._core.interval cimport greatest, least
+from polyrobust._core.queue cimport lower_of, pop, push, release_box, reserve
 
 # The cutoff keeps a little of the gap in hand, so that the reported gap is within the one asked for.
 cdef double GAP_USED = 0.999
 cdef double UNBOUNDED_BELOW = -1e20
-# Past this share of the memory limit, new boxes go on the stack and the search is depth-first.
-cdef double DEPTH_FIRST_SHARE = 0.9
 
 cdef enum:
     FRAGILE_EFFORT = 4000  # nodes spent on boxes without the margin, or as many as all the others took
     STUCK_LIMIT = 2000  # boxes too narrow to split, after which more search is taken to be futile
-    CHEAP_SCAN = 2000  # open boxes up to which each history line gets a fresh bound
+    FREE_LOOKS = 2000  # boxes that housekeeping may always look at
+    LOOKS_PER_NODE = 8  # and how many more each node earns it
+    DEAD_RUN = 256  # dead boxes in a row, after which one pass over the heap beats taking them out singly
 
 
 cdef Box* next_box(Tree* tree) noexcept nogil:
     """The next box worth exploring; NULL if there is none now, with `halt` set if there never will be."""
     cdef Box* box
+    cdef int skipped = 0
+    if tree.stack != NULL and can_afford(tree, tree.open.size, tree.sifted_at):
+        sift_open(tree)
     while tree.stack != NULL or tree.open.size > 0:
         if tree.stack != NULL:
             box = tree.stack
@@ -35,37 +38,67 @@ cdef Box* next_box(Tree* tree) noexcept nogil:
             push(&tree.fragile, box.bound, box)
         else:
             return box
+        skipped += 1
+        if skipped == DEAD_RUN:
+            sift_open(tree)
     return next_fragile_box(tree)
 
 
+cdef inline bint can_afford(const Tree* tree, Py_ssize_t looks, long long last_time) noexcept nogil:
+    return looks <= FREE_LOOKS + LOOKS_PER_NODE * (tree.nodes - last_time)
+
+
+cdef void sift_open(Tree* tree) noexcept nogil:
+    """Releases the open boxes that the cutoff has passed since they were filed."""
+    cdef Py_ssize_t i, size = tree.open.size
+    cdef Entry entry
+    if tree.sifted_cutoff == tree.cutoff:
+        return
+    tree.sifted_cutoff, tree.sifted_at = tree.cutoff, tree.nodes
+    tree.open.size = 0
+    for i in range(size):
+        entry = tree.open.entries[i]
+        if entry.box.bound > tree.cutoff:
+            release_box(&tree.pool, entry.box)
+        else:
+            push(&tree.open, entry.key, entry.box)
+
+
+cdef long long fragile_effort_left(const Tree* tree) noexcept nogil:
+    if tree.fragile_limit >= 0:
+        return tree.fragile_limit - tree.fragile_nodes
+    if tree.stop_without_margin and tree.value == INFINITY:
+        return 0
+    return max(<long long>FRAGILE_EFFORT, tree.nodes - tree.fragile_nodes) - tree.fragile_nodes
+
+
 cdef Box* next_fragile_box(Tree* tree) noexcept nogil:
-    cdef int thread
-    for thread in range(tree.threads):
-        if tree.held[thread] != NULL:
+    """These have their turn once no box with the margin is left, also in other hands."""
+    cdef bint busy = False
+    cdef Box* box
+    cdef int hand
+    for hand in range(tree.threads + tree.loan_slots):
+        box = tree.held[hand] if hand < tree.threads else tree.loans[hand - tree.threads]
+        if box != NULL and not is_fragile(tree, box.margin_bound):
             return NULL
-    while tree.fragile.size > 0 and tree.fragile.entries[0].key > tree.cutoff:
-        release_box(&tree.pool, pop(&tree.fragile))
-    if tree.fragile.size == 0:
-        tree.halt = EXHAUSTED
-    elif (tree.fragile_nodes >= max(<long long>FRAGILE_EFFORT, tree.nodes - tree.fragile_nodes)
-          or (tree.stop_without_margin and tree.value == INFINITY)):
-        tree.halt = ONLY_FRAGILE
-    else:
+        busy |= box != NULL
+    if tree.fragile.size > 0 and tree.fragile.entries[0].key > tree.cutoff:
+        while tree.fragile.size > 0:
+            tree.fragile.size -= 1
+            release_box(&tree.pool, tree.fragile.entries[tree.fragile.size].box)
+    if tree.fragile.size > 0 and fragile_effort_left(tree) > 0:
         tree.fragile_nodes += 1
         return pop(&tree.fragile)
+    if not busy:
+        halt_for(tree, ONLY_FRAGILE if tree.fragile.size > 0 else EXHAUSTED)
     return NULL
-
-
-cdef inline double bytes_in_use(const Tree* tree) noexcept nogil:
-    return (<double>tree.pool.in_use * tree.pool.box_bytes
-            + <double>(tree.open.capacity + tree.fragile.capacity) * sizeof(Entry))
 
 
 cdef bint make_room(Tree* tree) noexcept nogil:
     """Makes sure that every thread can file two boxes; halts the search if not."""
     if (bytes_in_use(tree) > tree.memory_limit or not reserve(&tree.open, 2 * tree.threads)
             or not reserve(&tree.fragile, 2 * tree.threads)):
-        tree.halt = MEMORY
+        halt_for(tree, MEMORY)
         return False
     return True
 
@@ -73,7 +106,7 @@ cdef bint make_room(Tree* tree) noexcept nogil:
 cdef void file_box(Tree* tree, Box* box, double key) noexcept nogil:
     if is_fragile(tree, box.margin_bound):
         push(&tree.fragile, box.bound, box)
-    elif bytes_in_use(tree) > DEPTH_FIRST_SHARE * tree.memory_limit:
+    elif bytes_in_use(tree) > tree.crowded_bytes:
         box.next = tree.stack
         tree.stack = box
     else:
@@ -96,7 +129,7 @@ cdef void file_stuck(Tree* tree, Box* box) noexcept nogil:
     tree.stuck.with_margin = least(tree.stuck.with_margin, box.margin_bound)
     tree.stuck_count += 1
     if tree.stuck_count > STUCK_LIMIT and not is_fragile(tree, box.margin_bound):
-        tree.halt = PRECISION
+        halt_for(tree, PRECISION)
     release_box(&tree.pool, box)
 
 
@@ -113,11 +146,9 @@ cdef void record_incumbent(Tree* tree, double value, const double* user_point) n
         else:
             tree.history = line
             tree.history_capacity *= 2
-    if tree.pool.in_use < CHEAP_SCAN:
-        least_bounds(tree)
     line = tree.history + tree.incumbents * width
     line[0] = value
-    line[1] = least(tree.known_bound, value)
+    line[1] = least(recent_bounds(tree).all_points, value)
     line[2] = tree.nodes
     line[3] = now() - tree.started
     memcpy(line + HISTORY_HEAD, user_point, tree.program.user_variables * sizeof(double))
@@ -133,35 +164,73 @@ cdef void record_incumbent(Tree* tree, double value, const double* user_point) n
         tree.halt = TRANSCENDED
 
 
-cdef void visit_boxes(Tree* tree, Visitor visit, void* context) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef Box* box = tree.stack
-    while box != NULL:
-        visit(box, context)
-        box = box.next
-    for i in range(tree.open.size):
-        visit(tree.open.entries[i].box, context)
-    for i in range(tree.fragile.size):
-        visit(tree.fragile.entries[i].box, context)
-    for i in range(tree.threads):
-        if tree.held[i] != NULL:
-            visit(tree.held[i], context)
+cdef Box* walk_hands(const Tree* tree, Walk* walk) noexcept nogil:
+    """The boxes outside the heaps."""
+    cdef Box* box = walk.link
+    while box == NULL and walk.hand <= tree.threads + tree.loan_slots:
+        walk.hand += 1
+        if walk.hand > tree.threads + tree.loan_slots:
+            box = tree.stack
+        elif walk.hand > tree.threads:
+            box = tree.loans[walk.hand - 1 - tree.threads]
+        else:
+            box = tree.held[walk.hand - 1]
+    walk.link = box.next if box != NULL and walk.hand > tree.threads else NULL
+    return box
 
 
-cdef void lower_bounds(Box* box, void* context) noexcept nogil:
-    cdef Bounds* bounds = <Bounds*>context
-    bounds.all_points = least(bounds.all_points, box.bound)
-    bounds.with_margin = least(bounds.with_margin, box.margin_bound)
+cdef Box* walk_on(const Tree* tree, Walk* walk) noexcept nogil:
+    cdef Box* box = walk_hands(tree, walk)
+    cdef Py_ssize_t place = walk.place
+    walk.key = -INFINITY
+    if box != NULL or place == tree.open.size + tree.fragile.size:
+        return box
+    walk.place += 1
+    if place >= tree.open.size:
+        return tree.fragile.entries[place - tree.open.size].box
+    walk.key = tree.open.entries[place].key
+    return tree.open.entries[place].box
+
+
+cdef inline void look_at(Tree* tree, const Box* box) noexcept nogil:
+    tree.known.all_points = least(tree.known.all_points, box.bound)
+    tree.known.with_margin = least(tree.known.with_margin, box.margin_bound)
+    tree.known_cost += 1
+
+
+cdef void look_below(Tree* tree, Py_ssize_t slot) noexcept nogil:
+    """Where the key is the bound, the boxes under a key that is too high cannot lower either bound."""
+    if slot < tree.open.size and tree.open.entries[slot].key < tree.known.with_margin:
+        look_at(tree, tree.open.entries[slot].box)
+        look_below(tree, 2 * slot + 1)
+        look_below(tree, 2 * slot + 2)
 
 
 cdef Bounds least_bounds(Tree* tree) noexcept nogil:
     """Every point that the search has dropped lies above the cutoff; the others are in some box."""
-    cdef Bounds bounds = tree.stuck
     cdef double dropped = tree.cutoff
-    if tree.step > 0 and finite(dropped):
+    cdef Walk walk = first_step()
+    cdef Box* box = walk_hands(tree, &walk)
+    cdef Py_ssize_t i
+    tree.known, tree.known_at, tree.known_cost = tree.stuck, tree.nodes, 0
+    while box != NULL:
+        look_at(tree, box)
+        box = walk_hands(tree, &walk)
+    if tree.fragile.size > 0:
+        look_at(tree, tree.fragile.entries[0].box)
+    if tree.eager:
+        for i in range(tree.open.size):
+            look_at(tree, tree.open.entries[i].box)
+    else:
+        look_below(tree, 0)
+    if tree.step > 0 and fabs(dropped) < 1e15 * tree.step:
         dropped = tree.step * (floor(dropped / tree.step) + 1)
-    visit_boxes(tree, lower_bounds, &bounds)
-    bounds.all_points = dropped if bounds.all_points > tree.cutoff else bounds.all_points
-    bounds.with_margin = dropped if bounds.with_margin > tree.cutoff else bounds.with_margin
-    tree.known_bound = bounds.all_points
-    return bounds
+    if tree.known.all_points > tree.cutoff:
+        tree.known.all_points = dropped
+    if tree.known.with_margin > tree.cutoff:
+        tree.known.with_margin = dropped
+    return tree.known
+
+
+cdef Bounds recent_bounds(Tree* tree) noexcept nogil:
+    return least_bounds(tree) if can_afford(tree, tree.known_cost, tree.known_at) else tree.known

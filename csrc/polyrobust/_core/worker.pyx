@@ -18,6 +18,7 @@ from polyrobust._core.tree cimport (
     TIME,
     file_box,
     file_stuck,
+    halt_for,
     is_fragile,
     lock,
     make_room,
@@ -78,7 +79,7 @@ cdef void work(Worker* worker, double until, long long node_count, bint pause_on
     worker.clock.due = least(tree.deadline, time + POLL_SECONDS)
     lock(&tree.lock)
     cdef Py_ssize_t incumbents = tree.incumbents
-    while tree.halt == RUNNING:
+    while tree.halt == RUNNING and not tree.pausing:
         box = claim_box(worker, time)
         if box == NULL and tree.halt != RUNNING:
             break
@@ -294,7 +295,7 @@ cdef void split_box(Worker* worker, Box* box) noexcept nogil:
     cdef Node* node = &worker.node
     cdef Box* sibling = take_box(&tree.pool)
     if sibling == NULL:
-        tree.halt = MEMORY
+        halt_for(tree, MEMORY)
         return
     box.depth += 1
     box.bounded = False
