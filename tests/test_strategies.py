@@ -16,6 +16,7 @@ from polyrobust._strategies import make_strategy
 from tests.support.families import (
     FAMILIES,
     at_least,
+    at_most,
     boxes_around,
     exact_values,
     is_feasible,
@@ -115,6 +116,21 @@ def test_a_search_keeps_each_better_point_in_an_open_box(family, method, rule):
                     holders = ((lower <= x) & (x <= upper)).all(axis=1)
                     assert float((sign * bounds[holders]).min(initial=math.inf)) <= value, (problem, x)
         assert progress.x is None or pr.check(problem, progress.x)
+
+
+@pytest.mark.parametrize(("method", "rule"), SETTINGS[2:])
+@pytest.mark.parametrize("family", [family for family in FAMILIES if family != "equalities"])
+def test_the_essential_bound_holds_for_a_point_that_just_has_the_margin(family, method, rule):
+    compared = 0
+    for problem, points in cases(family):
+        sign = sign_of(problem)
+        for _, values in points:
+            if 0 < (slack := least_slack(problem, values)) < math.inf:
+                options = {"method": method, "monotonic_bound": rule, "node_limit": 60}
+                result = pr.solve(problem, margin=at_most(slack), **options)
+                assert sign * result.bound <= sign * values[0], (problem, values)
+                compared += 1
+    assert compared > 0
 
 
 @pytest.mark.parametrize("integer", [False, True])
