@@ -34,8 +34,10 @@ cdef int build_cube(Cube* cube, Arena arena, const Monomials* subsets, const Ker
 cdef void order_variables(Cube* cube, const double* weight) noexcept nogil
 
 # Returns a lower bound that reaches the lesser of `level` and the minimum less `tolerance`, unless the budget
-# runs out. Replaces `vertex` if it finds a value below `best`.
-cdef double minimize_on_cube(Cube* cube, double level, double tolerance, long budget) noexcept nogil
+# runs out: `patience` takes its place once a value below `level` is known. Replaces `vertex` if it finds a
+# value below `best`.
+cdef double minimize_on_cube(Cube* cube, double level, double tolerance, long patience,
+                             long budget) noexcept nogil
 
 # Sets `face`, likewise to the lesser of `level` and each face's minimum at least.
 cdef void bound_faces(Cube* cube, double level, long budget) noexcept nogil

@@ -109,12 +109,15 @@ cdef void prepare(Cube* cube, double level, long budget) noexcept nogil:
     cube.kernels.plant(&cube.tree, cube.coefficients)
 
 
-cdef double minimize_on_cube(Cube* cube, double level, double tolerance, long budget) noexcept nogil:
+cdef double minimize_on_cube(Cube* cube, double level, double tolerance, long patience,
+                             long budget) noexcept nogil:
     cdef Tree* tree = &cube.tree
     cdef float known = <float>cube.best
     cdef int bit
     prepare(cube, least(level, cube.best - tolerance), budget)
     tree.best = known
+    tree.goal = <float>least(level, 1e30)
+    tree.reserve = max(budget - patience, 0)
     tree.tolerance = <float>tolerance
     cube.kernels.minimize(tree)
     cube.work += cube.length + 4 * (budget - tree.budget)

@@ -46,6 +46,8 @@ typedef struct {
     float floor;     /* out: a lower bound on every value */
     uint32_t path;   /* out: the best vertex, lane variables in the low bits */
     long budget;     /* the blocks that may still be computed */
+    float goal;      /* once `best` is below this, the search leaves `reserve` of its budget unspent */
+    long reserve;
 } pr_tree;
 
 typedef struct {

@@ -40,6 +40,8 @@ cdef extern from "kernels.h" nogil:
         float floor
         uint32_t path
         long budget
+        float goal
+        long reserve
 
     ctypedef struct Kernels "pr_kernels":
         const char* name

@@ -101,7 +101,8 @@ KERNEL void K(descend)(pr_tree *tree, int free, float *const *node, uint32_t pat
     K(split)(tree, k, node, bound);
     float least[2] = {K(least_of)(bound[0].part), K(least_of)(bound[1].part)};
     for (int turn = 0, side = least[1] < least[0]; turn < 2; turn++, side ^= 1) {
-        if (least[side] < tree->level && tree->budget > 0)
+        long reserve = tree->best < tree->goal ? tree->reserve : 0;
+        if (least[side] < tree->level && tree->budget > reserve)
             K(descend)(tree, k, tree->part[k][side], path | (uint32_t)side << k);
         else if (least[side] < tree->floor)
             tree->floor = least[side];

@@ -6,6 +6,7 @@
 #
 # Putting the tangent 2 t_i z_i - t_i^2 for z_i^2 leaves a multilinear polynomial, which is least at a vertex.
 
+from libc.math cimport INFINITY
 from libc.stdint cimport uint32_t
 
 from polyrobust._core.arena cimport Arena
@@ -23,7 +24,8 @@ cdef struct Duals:
     double curvature[MAX_VARIABLES]
     double offset  # with the cube's polynomial, makes a lower bound on the objective at each feasible point
     double bound  # for the feasible points
-    double margin_bound  # for those that have the margin
+    double estimate  # what `bound` would be if no vertex were lower than those seen
+    double margin_gain  # what points that have the margin add to either
 
 
 cdef struct Side:
@@ -44,11 +46,18 @@ cdef struct Lagrangian:
     double inside[MAX_VARIABLES]  # a bound on 1 - z_i^2, which is tiny for a variable with two values
     double cutoff  # at most 1, which the objective never exceeds
 
+    double* exchange  # [functions], the objective's unit over each function's, on the whole box
+
     Duals best  # in: a guess
     Duals trial
     uint32_t vertices[MAX_COLUMNS]  # one for each column of the bundle
     double mean[MAX_VARIABLES]  # of the bundle's mixture
-    float* signs
+    double blame[MAX_VARIABLES]  # see influence.pxd
+    float* signs  # scratch, by subset
+
+
+cdef inline bint may_bind(const Side* side) noexcept nogil:
+    return side.lower > -INFINITY or side.upper < INFINITY
 
 
 cdef int build_lagrangian(Lagrangian* lagrangian, Arena arena, const Program* program) except -1
@@ -58,5 +67,5 @@ cdef void add_vertex(Lagrangian* lagrangian, uint32_t vertex) noexcept nogil
 # Improves `best` until its bound passes the cutoff, or plainly will not.
 cdef void raise_bound(Lagrangian* lagrangian, Clock* clock) noexcept nogil
 
-# Puts the Lagrangian of these duals in the cube, and sets their curvature and offset.
-cdef void form_lagrangian(Lagrangian* lagrangian, Duals* duals) noexcept nogil
+# Puts the Lagrangian of `best` in the cube, and bounds the cube's faces. That may raise `best.bound`.
+cdef void bound_best_faces(Lagrangian* lagrangian) noexcept nogil

@@ -6,24 +6,30 @@ from libc.string cimport memset
 
 from polyrobust._core.bundle cimport Penalty, build_bundle, drop_column, mix_columns
 from polyrobust._core.clock cimport must_stop
-from polyrobust._core.cube cimport build_cube, coordinate, minimize_on_cube, order_variables
+from polyrobust._core.cube cimport bound_faces, build_cube, coordinate, minimize_on_cube, order_variables
 from polyrobust._core.interval cimport clamp, greatest, least
-from polyrobust._core.taylor cimport Expansion, build_taylor
+from polyrobust._core.taylor cimport Expansion, build_taylor, expand
 
 cdef double SMALLEST_MULTIPLIER = 1e-9
 cdef double LARGEST_MULTIPLIER = 1e6
-cdef double FIRST_STIFFNESS = 5  # a multiplier's step for each unit of violation
+cdef double FIRST_STIFFNESS = 2  # a multiplier's step for each unit of violation
 cdef double STIFFENING = 1.5  # after a step that gains most of what it promised
+cdef double LEAP = 100  # the stiffening after a step that promises too little
+cdef int MAX_LEAPS = 2
 cdef double TANGENT_INERTIA = 0.5  # the weight of a tangent point's last place against the mixture's mean
-cdef double WORTHWHILE_GAIN = 0.5  # the share of the way to the cutoff that a step has to promise
-cdef double SEARCH_TOLERANCE = 0.05  # of the way to the cutoff
+cdef double WORTHWHILE_GAIN = 0.25  # the share of the way to the cutoff that a step has to promise
+cdef double SEARCH_TOLERANCE = 0.1  # of the way to the cutoff
+cdef double FACE_REACH = 0.3  # how far past the cutoff faces are bounded, in units of the bound's shortfall
 cdef double COUPLING_WEIGHT = 0.5  # against a variable's slope, in the order of the vertex search
+cdef int FEW_VARIABLES = 12  # ordering them costs more than it saves
 cdef int MAX_STEPS = 20
+cdef int PATIENCE = 3  # dives, for a search that can no longer pass the cutoff
 cdef int SEARCH_BUDGET = 1000000  # blocks, which take a few milliseconds
 
 
 cdef int build_lagrangian(Lagrangian* lagrangian, Arena arena, const Program* program) except -1:
     cdef Taylor* taylor = &lagrangian.taylor
+    cdef int f
     build_taylor(taylor, arena, program)
     build_cube(&lagrangian.cube, arena, &taylor.subsets, taylor.kernels)
     # The bundle has a row for each row of the Program, then one for each tangent point.
@@ -34,11 +40,11 @@ cdef int build_lagrangian(Lagrangian* lagrangian, Arena arena, const Program* pr
     lagrangian.best.multiplier = arena.doubles(taylor.functions)
     lagrangian.trial.multiplier = arena.doubles(taylor.functions)
     lagrangian.signs = <float*>arena.take(lagrangian.cube.length, sizeof(float))
+    lagrangian.exchange = arena.doubles(taylor.functions)
+    expand(taylor, program.lower, program.upper)
+    for f in range(taylor.functions):
+        lagrangian.exchange[f] = taylor.expansions[0].unit / taylor.expansions[f].unit
     return 0
-
-
-cdef inline bint may_bind(const Side* side) noexcept nogil:
-    return side.lower > -INFINITY or side.upper < INFINITY
 
 
 cdef inline Penalty* row_penalty(Lagrangian* lagrangian, int f) noexcept nogil:
@@ -95,6 +101,7 @@ cdef void settle_duals(Lagrangian* lagrangian, Duals* duals) noexcept nogil:
     cdef int f, i, n = lagrangian.variables
     cdef double multiplier, weight, end, size = 0, offset = 0
     duals.multiplier[0] = 1
+    duals.margin_gain = 0
     for i in range(n):
         duals.curvature[i] = 0
     for f in range(lagrangian.functions):
@@ -108,6 +115,7 @@ cdef void settle_duals(Lagrangian* lagrangian, Duals* duals) noexcept nogil:
         offset -= multiplier * end
         weight = fabs(multiplier)
         size += weight
+        duals.margin_gain += weight * side.margin
         expansion = &lagrangian.taylor.expansions[f]
         if expansion.lane >= 0:
             for i in range(n):
@@ -139,11 +147,6 @@ cdef void fill_cube(Lagrangian* lagrangian, const Duals* duals) noexcept nogil:
         slope = 2 * duals.curvature[i] * duals.tangent[i]
         if fabs(slope) > SMALLEST_MULTIPLIER:
             cube.coefficients[1 + i] += <float>slope
-
-
-cdef void form_lagrangian(Lagrangian* lagrangian, Duals* duals) noexcept nogil:
-    settle_duals(lagrangian, duals)
-    fill_cube(lagrangian, duals)
 
 
 cdef void propose_duals(Lagrangian* lagrangian, double stiffness) noexcept nogil:
@@ -189,7 +192,7 @@ cdef void widen_sides(const Lagrangian* lagrangian, int f, Penalty* row) noexcep
     row.upper = greatest(side.upper - side.margin + middle + spread, row.lower)
 
 
-cdef void recall_best_vertex(Lagrangian* lagrangian, const Duals* duals) noexcept nogil:
+cdef void recall_best_vertex(Lagrangian* lagrangian, Duals* duals) noexcept nogil:
     """Starts the cube from the least of the known vertices."""
     cdef const Bundle* bundle = &lagrangian.bundle
     cdef double value[MAX_COLUMNS]
@@ -210,14 +213,7 @@ cdef void recall_best_vertex(Lagrangian* lagrangian, const Duals* duals) noexcep
         if value[column] < lagrangian.cube.best:
             lagrangian.cube.best = value[column]
             lagrangian.cube.vertex = lagrangian.vertices[column]
-
-
-cdef double margin_gain(const Lagrangian* lagrangian, const Duals* duals) noexcept nogil:
-    cdef int f
-    cdef double gain = 0
-    for f in range(1, lagrangian.functions):
-        gain += fabs(duals.multiplier[f]) * lagrangian.sides[f].margin
-    return gain
+    duals.estimate = duals.offset + lagrangian.cube.best
 
 
 cdef void choose_order(Lagrangian* lagrangian) noexcept nogil:
@@ -225,6 +221,8 @@ cdef void choose_order(Lagrangian* lagrangian) noexcept nogil:
     cdef Cube* cube = &lagrangian.cube
     cdef double weight[MAX_VARIABLES]
     cdef int i, s
+    if lagrangian.variables <= FEW_VARIABLES:
+        return
     for i in range(cube.subsets.variables):
         weight[i] = fabs(cube.coefficients[1 + i])
     for s in range(cube.subsets.start[2], cube.subsets.start[3]):
@@ -234,42 +232,62 @@ cdef void choose_order(Lagrangian* lagrangian) noexcept nogil:
 
 
 cdef void evaluate_duals(Lagrangian* lagrangian, Duals* duals, bint reorder) noexcept nogil:
+    """A short search is enough to find a low vertex. Only a bound that may pass the cutoff gets a long one."""
     cdef Cube* cube = &lagrangian.cube
-    cdef double level = lagrangian.cutoff - duals.offset
-    cdef double tolerance = SEARCH_TOLERANCE * greatest(least(level - cube.best, 0.1), 0)
+    cdef double level = lagrangian.cutoff - duals.offset + 1e-6
+    cdef double tolerance = SEARCH_TOLERANCE * clamp(level - cube.best, 0, 0.1)
     fill_cube(lagrangian, duals)
     if reorder:
         choose_order(lagrangian)
-    duals.bound = duals.offset + minimize_on_cube(cube, level + 1e-6, tolerance, SEARCH_BUDGET)
-    duals.margin_bound = duals.bound + margin_gain(lagrangian, duals)
-    if cube.best < INFINITY:
-        add_vertex(lagrangian, cube.vertex)
+    duals.bound = duals.offset + minimize_on_cube(cube, level, tolerance, PATIENCE * cube.blocks.count,
+                                                  SEARCH_BUDGET)
+    duals.estimate = duals.offset + cube.best
+    add_vertex(lagrangian, cube.vertex)
+
+
+cdef inline double merit(const Duals* duals) noexcept nogil:
+    return duals.estimate + duals.margin_gain
 
 
 cdef void raise_bound(Lagrangian* lagrangian, Clock* clock) noexcept nogil:
     cdef Duals* best = &lagrangian.best
     cdef Duals* trial = &lagrangian.trial
-    cdef double estimate, stiffness = FIRST_STIFFNESS
-    cdef int step
+    cdef double promise, needed, stiffness = FIRST_STIFFNESS
+    cdef int step, leaps = 0
     settle_duals(lagrangian, best)
-    best.bound = best.margin_bound = -INFINITY
+    best.bound = best.estimate = -INFINITY
     if lagrangian.bundle.columns == 0:
+        add_vertex(lagrangian, 0)
         recall_best_vertex(lagrangian, best)
         evaluate_duals(lagrangian, best, True)
-        if lagrangian.bundle.columns == 0:
-            add_vertex(lagrangian, 0)
     for step in range(MAX_STEPS):
         if best.bound > lagrangian.cutoff:
             return
         propose_duals(lagrangian, stiffness)
         recall_best_vertex(lagrangian, trial)
-        estimate = trial.offset + lagrangian.cube.best + margin_gain(lagrangian, trial)
-        if estimate - best.margin_bound < WORTHWHILE_GAIN * (lagrangian.cutoff - best.margin_bound):
-            return
+        promise = merit(trial) - merit(best)
+        needed = WORTHWHILE_GAIN * (lagrangian.cutoff - merit(best))
+        if promise < needed:
+            # A small violation promises little to a short step, though a long one may prove the box empty.
+            if leaps == MAX_LEAPS or promise * LEAP < needed:
+                return
+            leaps += 1
+            stiffness *= LEAP
+            continue
         evaluate_duals(lagrangian, trial, step == 0)
-        if trial.margin_bound > best.margin_bound or trial.bound > lagrangian.cutoff:
-            if trial.margin_bound - best.margin_bound > 0.5 * (estimate - best.margin_bound) and step:
+        if merit(trial) > merit(best) or trial.bound > lagrangian.cutoff:
+            if merit(trial) - merit(best) > 0.5 * promise and step:
                 stiffness *= STIFFENING
             best[0], trial[0] = trial[0], best[0]
         if step % 4 == 3 and must_stop(clock):
             return
+
+
+cdef void bound_best_faces(Lagrangian* lagrangian) noexcept nogil:
+    cdef Duals* best = &lagrangian.best
+    cdef Cube* cube = &lagrangian.cube
+    cdef double shortfall = clamp(lagrangian.cutoff - best.estimate, 0, 2)
+    fill_cube(lagrangian, best)
+    choose_order(lagrangian)
+    bound_faces(cube, lagrangian.cutoff - best.offset + FACE_REACH * shortfall, SEARCH_BUDGET)
+    best.bound = greatest(best.bound, best.offset + least(cube.face[0][0], cube.face[0][1]))

@@ -3,6 +3,7 @@
 
 from polyrobust._core.arena cimport Arena
 from polyrobust._core.kernels cimport MAX_DEGREE
+from polyrobust._core.program cimport Program
 
 
 cdef struct Monomials:
@@ -14,12 +15,27 @@ cdef struct Monomials:
     int* last  # [count], the last variable
     int* parent  # [count], the monomial without one factor of its last variable
     int* product  # [start[degree]][variables], the monomial times the variable; -1 if that is not numbered
+    unsigned char* powers  # [count][variables], once `tabulate_powers` has run
+
+
+cdef struct Polynomial:
+    int count
+    int* term  # [count], distinct monomials
+    double* coefficient
+    double* radius
 
 
 # With `multilinear`, only the products of distinct variables are numbered.
 cdef int number_monomials(Monomials* monomials, Arena arena, int variables, int degree,
                           bint multilinear) except -1
 
+cdef int tabulate_powers(Monomials* monomials, Arena arena) except -1
+
 
 cdef inline int times(const Monomials* monomials, int monomial, int variable) noexcept nogil:
     return monomials.product[monomial * monomials.variables + variable]
+
+
+cdef inline bint is_linear(const Program* program, int function) noexcept nogil:
+    cdef int end = program.term_start[function + 1]
+    return end == program.term_start[function] or program.term_atom[end - 1] < program.columns

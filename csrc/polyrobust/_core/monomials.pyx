@@ -1,5 +1,7 @@
 """Numbers monomials, and tabulates their products with each variable."""
 
+from libc.string cimport memcpy
+
 
 cdef int number_monomials(Monomials* monomials, Arena arena, int variables, int degree,
                           bint multilinear) except -1:
@@ -57,3 +59,12 @@ cdef void insert_variables(Monomials* monomials, bint multilinear) noexcept nogi
             product[i] = times(monomials, inner, last) if inner >= 0 else -1
         if multilinear:
             product[last] = -1
+
+
+cdef int tabulate_powers(Monomials* monomials, Arena arena) except -1:
+    cdef int monomial, n = monomials.variables
+    monomials.powers = arena.flags(monomials.count * n)
+    for monomial in range(1, monomials.count):
+        memcpy(monomials.powers + monomial * n, monomials.powers + monomials.parent[monomial] * n, n)
+        monomials.powers[monomial * n + monomials.last[monomial]] += 1
+    return 0

@@ -3,28 +3,29 @@
 from libc.math cimport INFINITY, ceil, fabs, floor
 from libc.stdint cimport uint32_t
 
-from polyrobust._core.cube cimport Cube, bound_faces
+from polyrobust._core.influence cimport blame_lagrangian, blame_rows
 from polyrobust._core.interval cimport EPS, TINY, above, below, clamp, greatest, least
-from polyrobust._core.kernels cimport MAX_VARIABLES
 from polyrobust._core.lagrangian cimport (
-    Duals, Lagrangian, Side, add_vertex, build_lagrangian, form_lagrangian, raise_bound,
+    Duals, Lagrangian, Side, add_vertex, bound_best_faces, build_lagrangian, raise_bound,
 )
 from polyrobust._core.program cimport LoadedProgram, Program
+from polyrobust._core.split cimport can_split
 from polyrobust._core.strategy cimport Node, Strategy
-from polyrobust._core.taylor cimport Expansion, Taylor, expand, table_degree
+from polyrobust._core.taylor cimport Expansion, Taylor, expand, forget_centre, table_degree
 
 cdef enum:
     KEPT_VERTICES = 12
 
 cdef int LEAST_MONOMIALS = 30
 cdef double LEAST_DENSITY = 0.3
-cdef double LEAST_CUT = 0.1  # a smaller share of a side is not worth the shift that it costs
-cdef double FACE_REACH = 1  # how far past the cutoff faces are bounded, in units of the bound's shortfall
-cdef int FACE_BUDGET = 1000000
-cdef int LINEAR_ROUNDS = 1
-cdef double BASE_DEPTH = 0.5
-cdef double CURVATURE_WEIGHT = 1
-cdef double PULL_TO_POINT = 0
+# A cut costs a shift of the table. It has to take this share of a side, of a variable with this much of the
+# average blame.
+cdef double LEAST_CUT = 0.05
+cdef double LEAST_BLAME = 0.4
+cdef double CURABLE = 0.2  # with less blame than this share of its shortfall, a Lagrangian is not the trouble
+cdef double ROW_PRIORITY = 10  # then the rows' blame counts this much against the Lagrangian's
+cdef double PULL_TO_POINT = 0.15  # how far a split moves from the middle towards the mixture's mean
+cdef int WORK_PER_TERM = 10
 
 
 # What a box hands to its children. A float for each row's multiplier follows, then a byte for each tangent.
@@ -66,14 +67,13 @@ cdef bint reduce_box(void* state, Node* node) noexcept nogil:
     cdef const Taylor* taylor = &(<Lagrangian*>state).taylor
     cdef const Program* program = taylor.program
     cdef int f
-    for _ in range(LINEAR_ROUNDS):
-        for f in range(1, taylor.functions):
-            if taylor.expansions[f].lane >= 0:
-                continue
-            if not reduce_by_side(program, node, f, 1, program.row_upper[f]):
-                return False
-            if not reduce_by_side(program, node, f, -1, -program.row_lower[f]):
-                return False
+    for f in range(1, taylor.functions):
+        if taylor.expansions[f].lane >= 0:
+            continue
+        if not reduce_by_side(program, node, f, 1, program.row_upper[f]):
+            return False
+        if not reduce_by_side(program, node, f, -1, -program.row_lower[f]):
+            return False
     return True
 
 
@@ -123,20 +123,27 @@ cdef inline void raise_lower(const Program* program, Node* node, int i, double l
 
 cdef bint bound_box(void* state, Node* node) noexcept nogil:
     cdef Lagrangian* lagrangian = <Lagrangian*>state
+    if node.depth == 0:
+        forget_centre(&lagrangian.taylor)
     expand(&lagrangian.taylor, node.lower, node.upper)
     if not measure_box(lagrangian, node):
         return False
     recall(lagrangian, node)
-    lagrangian.cube.work = lagrangian.taylor.terms.count * 10
+    lagrangian.cube.work = lagrangian.taylor.terms.count * WORK_PER_TERM
     raise_bound(lagrangian, node.clock)
     node.work += lagrangian.cube.work
-    node.bound = greatest(node.bound, objective_bound(lagrangian, lagrangian.best.bound))
-    node.margin_bound = greatest(node.margin_bound, objective_bound(lagrangian, lagrangian.best.margin_bound))
-    if lagrangian.best.bound > lagrangian.cutoff:
+    if not report_bound(lagrangian, node):
         return False
     remember(lagrangian, node)
     suggest_point(lagrangian, node)
     return True
+
+
+cdef bint report_bound(const Lagrangian* lagrangian, Node* node) noexcept nogil:
+    cdef const Duals* best = &lagrangian.best
+    node.bound = greatest(node.bound, objective_bound(lagrangian, best.bound))
+    node.margin_bound = greatest(node.margin_bound, objective_bound(lagrangian, best.bound + best.margin_gain))
+    return not best.bound > lagrangian.cutoff
 
 
 cdef inline double room_below(const Expansion* expansion, double sign, double limit) noexcept nogil:
@@ -193,13 +200,17 @@ cdef inline signed char* kept_tangents(const Lagrangian* lagrangian, const Node*
     return <signed char*>(kept_multipliers(node) + lagrangian.functions - 1)
 
 
+cdef inline double exchange_rate(const Lagrangian* lagrangian, int f) noexcept nogil:
+    """From a multiplier in this box's units to one in the whole box's, which a float can hold."""
+    cdef const Expansion* expansions = lagrangian.taylor.expansions
+    return expansions[0].unit / expansions[f].unit / lagrangian.exchange[f]
+
+
 cdef void recall(Lagrangian* lagrangian, const Node* node) noexcept nogil:
     cdef const Warm* warm = <Warm*>node.warm
-    cdef const Expansion* expansions = lagrangian.taylor.expansions
     cdef int k
     for k in range(1, lagrangian.functions):
-        lagrangian.best.multiplier[k] = kept_multipliers(node)[k - 1] * (
-            expansions[k].unit / expansions[0].unit)
+        lagrangian.best.multiplier[k] = kept_multipliers(node)[k - 1] / exchange_rate(lagrangian, k)
     for k in range(lagrangian.variables):
         lagrangian.best.tangent[k] = kept_tangents(lagrangian, node)[k] / 127.0
     lagrangian.bundle.columns = 0
@@ -210,11 +221,10 @@ cdef void recall(Lagrangian* lagrangian, const Node* node) noexcept nogil:
 
 cdef void remember(const Lagrangian* lagrangian, Node* node) noexcept nogil:
     cdef Warm* warm = <Warm*>node.warm
-    cdef const Expansion* expansions = lagrangian.taylor.expansions
     cdef int k
     for k in range(1, lagrangian.functions):
         kept_multipliers(node)[k - 1] = <float>clamp(
-            lagrangian.best.multiplier[k] * expansions[0].unit / expansions[k].unit, -1e30, 1e30)
+            lagrangian.best.multiplier[k] * exchange_rate(lagrangian, k), -1e30, 1e30)
     for k in range(lagrangian.variables):
         kept_tangents(lagrangian, node)[k] = <signed char>(127 * lagrangian.best.tangent[k])
     warm.count = 0
@@ -234,57 +244,72 @@ cdef void suggest_point(const Lagrangian* lagrangian, Node* node) noexcept nogil
 
 
 cdef bint tighten(void* state, Node* node) noexcept nogil:
-    """The least value over the other variables is concave in z_i, so it lies above its chord."""
     cdef Lagrangian* lagrangian = <Lagrangian*>state
-    lagrangian.cutoff = least(room_below(&lagrangian.taylor.expansions[0], 1, node.cutoff), 1)
-    cdef const Taylor* taylor = &lagrangian.taylor
-    cdef Duals* best = &lagrangian.best
-    cdef Cube* cube = &lagrangian.cube
     cdef int i
-    cdef double z, at_upper, at_lower, level = lagrangian.cutoff - best.offset
-    form_lagrangian(lagrangian, best)
-    bound_faces(cube, level + FACE_REACH * (lagrangian.cutoff - best.bound), FACE_BUDGET)
+    lagrangian.cutoff = least(room_below(&lagrangian.taylor.expansions[0], 1, node.cutoff), 1)
+    bound_best_faces(lagrangian)
+    if not report_bound(lagrangian, node):
+        return False
+    cdef double average = blame_lagrangian(lagrangian, lagrangian.blame) / lagrangian.variables
     for i in range(lagrangian.variables):
-        at_upper = greatest(cube.face[i][0] + best.offset, best.bound) - lagrangian.cutoff
-        at_lower = greatest(cube.face[i][1] + best.offset, best.bound) - lagrangian.cutoff
-        if at_upper > 0 and at_lower > 0:
-            return False
-        if at_upper > 0:
-            z = -reach_from_face(at_lower, at_upper, best.curvature[i], best.tangent[i])
-            lower_upper(taylor.program, node, i, taylor.centre[i] - taylor.radius[i] * z + taylor.drift[i])
-        elif at_lower > 0:
-            z = reach_from_face(at_upper, at_lower, best.curvature[i], -best.tangent[i])
-            raise_lower(taylor.program, node, i, taylor.centre[i] - taylor.radius[i] * z - taylor.drift[i])
+        if lagrangian.blame[i] >= LEAST_BLAME * average or lagrangian.taylor.program.integer[i]:
+            cut_ends(lagrangian, node, i)
     return True
 
 
-cdef inline double reach_from_face(double near, double far, double curvature, double tangent) noexcept nogil:
-    """The z past which the chord from `near` at -1 to `far` at 1 is positive."""
-    return -1 + 2 * -near / (far - near) + 1e-9
+cdef void cut_ends(const Lagrangian* lagrangian, Node* node, int i) noexcept nogil:
+    """The cube's least value over the other variables is concave in z_i, so it lies above its chord."""
+    cdef const Taylor* taylor = &lagrangian.taylor
+    cdef const Duals* best = &lagrangian.best
+    cdef double at_upper = greatest(lagrangian.cube.face[i][0] + best.offset, best.bound) - lagrangian.cutoff
+    cdef double at_lower = greatest(lagrangian.cube.face[i][1] + best.offset, best.bound) - lagrangian.cutoff
+    cdef double end = last_open(at_lower, at_upper, best.curvature[i], best.tangent[i])
+    if end < 1:
+        lower_upper(taylor.program, node, i, taylor.centre[i] + taylor.radius[i] * end + taylor.drift[i])
+    end = last_open(at_upper, at_lower, best.curvature[i], -best.tangent[i])
+    if end < 1:
+        raise_lower(taylor.program, node, i, taylor.centre[i] - taylor.radius[i] * end - taylor.drift[i])
+
+
+cdef inline double last_open(double near, double far, double curvature, double tangent) noexcept nogil:
+    """A z past which curvature * (z - tangent)^2, plus the chord from `near` at -1 to `far` at 1, is positive.
+
+    The sum is convex, so Newton's steps from z = 1 stay on the safe side of its root.
+    """
+    cdef double value, slope, z = 1, rounding = 64 * EPS * (fabs(near) + fabs(far) + 4 * curvature)
+    for _ in range(3):
+        value = 0.5 * (near * (1 - z) + far * (1 + z)) + curvature * (z - tangent) * (z - tangent) - rounding
+        slope = 0.5 * (far - near) + 2 * curvature * (z - tangent)
+        if not (value > 0 and slope > 0):
+            break
+        z = greatest(z - value / slope, -1)
+    return z
 
 
 cdef void choose_split(void* state, Node* node) noexcept nogil:
     cdef Lagrangian* lagrangian = <Lagrangian*>state
     cdef const Taylor* taylor = &lagrangian.taylor
-    cdef const Cube* cube = &lagrangian.cube
-    cdef const Duals* best = &lagrangian.best
-    cdef double coupling[MAX_VARIABLES]
-    cdef double score, width, depth, top = -1
-    cdef int i, s
-    for i in range(cube.subsets.variables):
-        coupling[i] = 0
-    for s in range(cube.subsets.start[2], cube.subsets.start[3]):
-        coupling[cube.subsets.last[s]] += fabs(cube.coefficients[s])
-        coupling[cube.subsets.parent[s] - 1] += fabs(cube.coefficients[s])
+    cdef const Program* program = taylor.program
+    cdef double* blame = lagrangian.blame
+    cdef double score, total = 0, top = 0
+    cdef int i
+    for i in range(program.variables):
+        total += blame[i]
+    if total * taylor.expansions[0].unit < CURABLE * (node.cutoff - node.bound):
+        # Even an exact Lagrangian would leave the box open, so a row that has no multiplier may be at fault.
+        for i in range(program.variables):
+            blame[i] = (blame[i] / (total + TINY) + 0.01) / ROW_PRIORITY
+        blame_rows(lagrangian, blame)
+        for i in range(program.variables):
+            blame[i] *= taylor.radius[i] / (program.upper[i] - program.lower[i] + TINY)
     node.split_column = -1
-    for i in range(lagrangian.variables):
-        width = (node.upper[i] - node.lower[i]) / (2 * taylor.radius[i])
-        depth = 1 - lagrangian.mean[i] * lagrangian.mean[i]
-        score = width * (depth + BASE_DEPTH) * (coupling[i] + CURVATURE_WEIGHT * best.curvature[i])
-        if score > top:
+    for i in range(program.variables):
+        score = blame[i] * (node.upper[i] - node.lower[i]) / taylor.radius[i]
+        if score > top and can_split(node.lower[i], node.upper[i], program.integer[i]):
             top = score
             node.split_column = i
     i = node.split_column
-    node.split_value = 0.5 * (node.lower[i] + node.upper[i])
-    node.split_value += PULL_TO_POINT * (node.point[i] - node.split_value)
-    node.upper_first = node.point[i] > node.split_value
+    if i >= 0:
+        node.split_value = 0.5 * (node.lower[i] + node.upper[i])
+        node.split_value += PULL_TO_POINT * (node.point[i] - node.split_value)
+        node.upper_first = node.point[i] > node.split_value

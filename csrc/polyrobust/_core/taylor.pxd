@@ -3,10 +3,11 @@
 #     constant + unit * (multilinear(z) - sum_i q_i (1 - z_i^2)),  give or take `error`,
 #
 # for some q_i within spread_i of middle_i. The unit makes all those magnitudes sum to at most 1.
+# All this holds wherever the linear equalities do.
 
 from polyrobust._core.arena cimport Arena
 from polyrobust._core.kernels cimport MAX_VARIABLES, Folding, Kernels
-from polyrobust._core.monomials cimport Monomials
+from polyrobust._core.monomials cimport Monomials, Polynomial
 from polyrobust._core.program cimport Program
 
 
@@ -20,8 +21,13 @@ cdef struct Expansion:
     double* spread  # [variables]
 
     int lane  # its place in the Taylor table; -1 for a linear row, which needs none
-    double loose_size  # the sum of its terms' magnitudes within the loose reach
-    double loose_doubt  # the same sum of their radii
+
+
+cdef struct Source:
+    # The functions of the table about the origin, by lane.
+    Polynomial* polynomials
+    double* loose_size  # the sum of the terms' magnitudes within the loose reach
+    double* loose_doubt  # the same sum of their radii
 
 
 cdef struct Taylor:
@@ -37,7 +43,12 @@ cdef struct Taylor:
     const Program* program
 
     Monomials terms
-    int* atom_term  # [atoms]
+    int lanes
+    int* function  # [lanes]
+    Source given
+    Source projected  # see nullspace.pxd
+    const Source* preferred
+    const Source* loaded
     int groups
     double* table  # [groups][terms][LANES], the unscaled coefficients about `centre`
     float* rows  # [groups][LANES][padded subsets]
@@ -56,6 +67,9 @@ cdef struct Taylor:
 cdef int table_degree(const Program* program) noexcept nogil
 
 cdef int build_taylor(Taylor* taylor, Arena arena, const Program* program) except -1
+
+# Makes the next expansion independent of the earlier ones.
+cdef void forget_centre(Taylor* taylor) noexcept nogil
 
 # The box has to lie within the Program's bounds.
 cdef void expand(Taylor* taylor, const double* lower, const double* upper) noexcept nogil

@@ -1,13 +1,14 @@
 """Keeps a Program's polynomials centred on the current box, with a bound on all the rounding in that."""
 
-from libc.math cimport fabs, floor, pow
+from libc.math cimport fabs, floor, log, pow
 from libc.string cimport memset
 
 from polyrobust._core.interval cimport EPS, greatest
 from polyrobust._core.kernels cimport (
     LANE_VARIABLES, LANES, LEAF_VARIABLES, MAX_DEGREE, chosen_kernels, padded,
 )
-from polyrobust._core.monomials cimport number_monomials, times
+from polyrobust._core.monomials cimport is_linear, number_monomials, tabulate_powers, times
+from polyrobust._core.nullspace cimport project_polynomials
 
 cdef enum:
     MAX_TERMS = 60000
@@ -15,7 +16,7 @@ cdef enum:
     MAX_SHIFTS = 256  # before the table is loaded afresh
 
 cdef double HEADROOM = 4  # how far a centre may travel between loads, in units of its variable's magnitude
-cdef double NEGLIGIBLE = 1e-4  # an error above this share of a function's unit is worth a fresh load
+cdef double NEGLIGIBLE = 1e-3  # an error above this share of a function's unit is worth a fresh load
 cdef double LARGEST_FACTOR = 1e90  # for coefficients and monomials, so that nothing overflows
 cdef double SMALLEST_SCALE = 1e-200  # for a monomial of the radii, so that it does not underflow
 cdef double UNDERFLOW = 1e-150  # covers every underflow, however the factors above magnify it
@@ -59,9 +60,8 @@ cdef bint is_moderate(const Program* program, double degree) noexcept nogil:
 
 
 cdef int build_taylor(Taylor* taylor, Arena arena, const Program* program) except -1:
-    cdef int i, f, n = program.variables, degree = table_degree(program)
+    cdef int i, n = program.variables, degree = table_degree(program)
     cdef double size
-    cdef Expansion* expansion
     if degree == 0:
         raise ValueError("the re-centred bound needs a polynomial program of modest size on a finite box")
     taylor.program = program
@@ -70,40 +70,95 @@ cdef int build_taylor(Taylor* taylor, Arena arena, const Program* program) excep
     taylor.least_radius = pow(SMALLEST_SCALE, 1.0 / degree)
     number_monomials(&taylor.terms, arena, n, degree, False)
     number_monomials(&taylor.subsets, arena, max(n, <int>(LANE_VARIABLES + LEAF_VARIABLES)), degree, True)
-    place_atoms(taylor, arena)
+    tabulate_powers(&taylor.terms, arena)
     place_functions(taylor, arena)
-    cdef unsigned char* powers = tabulate_powers(&taylor.terms, arena)
-    plan_shifts(taylor, arena, powers)
-    plan_folding(taylor, arena, powers)
+    plan_shifts(taylor, arena)
+    plan_folding(taylor, arena)
     for i in range(n):
         size = greatest(-program.lower[i], program.upper[i])
         taylor.loose_reach[i] = HEADROOM * (size + taylor.least_radius)
-    evaluate_monomials(taylor, taylor.loose_reach)
-    for f in range(taylor.functions):
-        expansion = &taylor.expansions[f]
-        measure(taylor, f, &expansion.loose_size, &expansion.loose_doubt)
-    taylor.shifts = MAX_SHIFTS
+    read_polynomials(taylor, arena)
+    choose_source(taylor, arena)
+    forget_centre(taylor)
     return 0
 
 
-cdef int place_atoms(Taylor* taylor, Arena arena) except -1:
+cdef int read_polynomials(Taylor* taylor, Arena arena) except -1:
     cdef const Program* program = taylor.program
-    cdef int k, j, term
-    taylor.atom_term = arena.ints(program.atoms)
+    cdef Polynomial* polynomial
+    cdef int k, j, f, lane, term
+    cdef int* atom_term = arena.ints(program.atoms)
     for j in range(program.columns):
-        taylor.atom_term[j] = 1 + j
+        atom_term[j] = 1 + j
     for k in range(program.monomials):
         term = 0
         for j in range(program.factor_start[k], program.factor_start[k + 1]):
             for _ in range(<int>program.factor_power[j]):
                 term = times(&taylor.terms, term, program.factor_column[j])
-        taylor.atom_term[program.columns + k] = term
+        atom_term[program.columns + k] = term
+    taylor.given.polynomials = <Polynomial*>arena.take(taylor.lanes, sizeof(Polynomial))
+    for lane in range(taylor.lanes):
+        f = taylor.function[lane]
+        polynomial = &taylor.given.polynomials[lane]
+        polynomial.count = 1 + program.term_start[f + 1] - program.term_start[f]
+        polynomial.term = arena.ints(polynomial.count)
+        polynomial.coefficient = arena.doubles(polynomial.count)
+        polynomial.radius = arena.doubles(polynomial.count)
+        polynomial.coefficient[0] = program.constant[f]
+        polynomial.radius[0] = program.constant_radius[f]
+        for j in range(1, polynomial.count):
+            k = program.term_start[f] + j - 1
+            polynomial.term[j] = atom_term[program.term_atom[k]]
+            polynomial.coefficient[j] = program.term_coefficient[k]
+            polynomial.radius[j] = program.term_radius[k]
+    return measure_loosely(taylor, arena, &taylor.given)
+
+
+cdef int measure_loosely(Taylor* taylor, Arena arena, Source* source) except -1:
+    cdef int lane
+    source.loose_size = arena.doubles(taylor.lanes)
+    source.loose_doubt = arena.doubles(taylor.lanes)
+    evaluate_monomials(taylor, taylor.loose_reach)
+    for lane in range(taylor.lanes):
+        measure(taylor, &source.polynomials[lane], &source.loose_size[lane], &source.loose_doubt[lane])
     return 0
 
 
-cdef bint is_linear(const Program* program, int f) noexcept nogil:
-    cdef int end = program.term_start[f + 1]
-    return end == program.term_start[f] or program.term_atom[end - 1] < program.columns
+cdef int choose_source(Taylor* taylor, Arena arena) except -1:
+    """A projection can also fill a sparse polynomial, so it has to prove its worth on the whole box."""
+    cdef Source* projected = &taylor.projected
+    cdef const Polynomial* polynomial
+    cdef int lane, k
+    taylor.preferred = &taylor.given
+    projected.polynomials = <Polynomial*>arena.take(taylor.lanes, sizeof(Polynomial))
+    if not project_polynomials(taylor.program, &taylor.terms, arena, taylor.given.polynomials,
+                               projected.polynomials, taylor.lanes):
+        return 0
+    for lane in range(taylor.lanes):
+        polynomial = &projected.polynomials[lane]
+        for k in range(polynomial.count):
+            if not fabs(polynomial.coefficient[k]) + polynomial.radius[k] <= LARGEST_FACTOR:
+                return 0
+    measure_loosely(taylor, arena, projected)
+    if nonlinearity(taylor, projected) < nonlinearity(taylor, &taylor.given):
+        taylor.preferred = projected
+    return 0
+
+
+cdef double nonlinearity(Taylor* taylor, const Source* source) noexcept nogil:
+    """The logarithms of the functions' magnitudes on the whole box, but for their linear terms, summed."""
+    cdef const Expansion* expansion
+    cdef double share, total = 0
+    cdef int lane, i
+    load_table(taylor, source)
+    expand_about(taylor, taylor.program.lower, taylor.program.upper)
+    for lane in range(taylor.lanes):
+        expansion = &taylor.expansions[taylor.function[lane]]
+        share = 1
+        for i in range(taylor.terms.variables):
+            share -= fabs(expansion.multilinear[1 + i])
+        total += log(expansion.unit * greatest(share, 1e-6))
+    return total
 
 
 cdef int place_functions(Taylor* taylor, Arena arena) except -1:
@@ -111,6 +166,8 @@ cdef int place_functions(Taylor* taylor, Arena arena) except -1:
     cdef Expansion* expansion
     for f in range(taylor.functions):
         lanes += not is_linear(taylor.program, f)
+    taylor.lanes = lanes
+    taylor.function = arena.ints(lanes)
     taylor.groups = (lanes + LANES - 1) // LANES
     taylor.table = arena.doubles(taylor.groups * (taylor.terms.count + 1) * LANES)
     taylor.rows = <float*>arena.take(taylor.groups * LANES * stride, sizeof(float))
@@ -127,24 +184,14 @@ cdef int place_functions(Taylor* taylor, Arena arena) except -1:
             expansion.multilinear = <float*>arena.take(expansion.length, sizeof(float))
         else:
             expansion.lane = lanes
+            taylor.function[lanes] = f
             expansion.length = stride
             expansion.multilinear = taylor.rows + lanes * stride
             lanes += 1
     return 0
 
 
-cdef unsigned char* tabulate_powers(const Monomials* terms, Arena arena) except NULL:
-    """The exponents, [terms][variables]."""
-    cdef int term, i, n = terms.variables
-    cdef unsigned char* powers = arena.flags(terms.count * n)
-    for term in range(1, terms.count):
-        for i in range(n):
-            powers[term * n + i] = powers[terms.parent[term] * n + i]
-        powers[term * n + terms.last[term]] += 1
-    return powers
-
-
-cdef int plan_shifts(Taylor* taylor, Arena arena, const unsigned char* powers) except -1:
+cdef int plan_shifts(Taylor* taylor, Arena arena) except -1:
     """For each term without variable i, the steps of Horner's scheme on its multiples by powers of i."""
     cdef const Monomials* terms = &taylor.terms
     cdef int chain[MAX_DEGREE + 1]
@@ -156,7 +203,7 @@ cdef int plan_shifts(Taylor* taylor, Arena arena, const unsigned char* powers) e
         for e in range(terms.degree):
             length = terms.degree - e
             for term in range(terms.start[e], terms.start[e + 1]):
-                if powers[term * n + i]:
+                if terms.powers[term * n + i]:
                     continue
                 chain[0] = term
                 for k in range(length):
@@ -169,7 +216,7 @@ cdef int plan_shifts(Taylor* taylor, Arena arena, const unsigned char* powers) e
     return 0
 
 
-cdef int plan_folding(Taylor* taylor, Arena arena, const unsigned char* powers) except -1:
+cdef int plan_folding(Taylor* taylor, Arena arena) except -1:
     """A term gives up the square of its first repeated variable, after all that pass into it have done so."""
     cdef const Monomials* terms = &taylor.terms
     cdef Folding* folding = &taylor.folding
@@ -184,7 +231,7 @@ cdef int plan_folding(Taylor* taylor, Arena arena, const unsigned char* powers) 
                 pairs[2 * count] = times(terms, times(terms, reduced, i), i)
                 pairs[2 * count + 1] = reduced
                 count += 1
-            repeats_earlier[reduced] |= powers[reduced * n + i] > 1
+            repeats_earlier[reduced] |= terms.powers[reduced * n + i] > 1
         start[i + 1] = count
     folding.variables = n
     folding.start = start
@@ -221,15 +268,15 @@ cdef void evaluate_monomials(Taylor* taylor, const double* point) noexcept nogil
     taylor.kernels.monomials(taylor.scale, point, terms.within, terms.variables, terms.degree)
 
 
-cdef void measure(const Taylor* taylor, int f, double* size, double* doubt) noexcept nogil:
-    """Sums a function's magnitudes, and its radii, over the monomials last evaluated."""
-    cdef const Program* program = taylor.program
+cdef void measure(const Taylor* taylor, const Polynomial* polynomial, double* size,
+                  double* doubt) noexcept nogil:
+    """Sums a polynomial's magnitudes, and its radii, over the monomials last evaluated."""
     cdef int k
-    cdef double monomial, magnitudes = fabs(program.constant[f]), radii = program.constant_radius[f]
-    for k in range(program.term_start[f], program.term_start[f + 1]):
-        monomial = taylor.scale[taylor.atom_term[program.term_atom[k]]]
-        magnitudes += fabs(program.term_coefficient[k]) * monomial
-        radii += program.term_radius[k] * monomial
+    cdef double monomial, magnitudes = 0, radii = 0
+    for k in range(polynomial.count):
+        monomial = taylor.scale[polynomial.term[k]]
+        magnitudes += fabs(polynomial.coefficient[k]) * monomial
+        radii += polynomial.radius[k] * monomial
     size[0] = magnitudes
     doubt[0] = radii
 
@@ -245,22 +292,25 @@ cdef inline double rounding_error(const Taylor* taylor, double size, double doub
     return roundings * EPS * size + (1 + 1e-9) * doubt + UNDERFLOW
 
 
-cdef void load_table(Taylor* taylor) noexcept nogil:
-    """Puts the Program's own coefficients in the table, which centres it on the origin."""
-    cdef const Program* program = taylor.program
-    cdef int f, k, lane
+cdef void load_table(Taylor* taylor, const Source* source) noexcept nogil:
+    """Centres the table on the origin."""
+    cdef const Polynomial* polynomial
+    cdef int k, lane
     cdef double* column
     memset(taylor.table, 0, taylor.groups * (taylor.terms.count + 1) * LANES * sizeof(double))
-    for f in range(taylor.functions):
-        lane = taylor.expansions[f].lane
-        if lane >= 0:
-            column = table_of(taylor, lane // LANES) + lane % LANES
-            column[0] = program.constant[f]
-            for k in range(program.term_start[f], program.term_start[f + 1]):
-                column[taylor.atom_term[program.term_atom[k]] * LANES] += program.term_coefficient[k]
+    for lane in range(taylor.lanes):
+        polynomial = &source.polynomials[lane]
+        column = table_of(taylor, lane // LANES) + lane % LANES
+        for k in range(polynomial.count):
+            column[polynomial.term[k] * LANES] = polynomial.coefficient[k]
+    taylor.loaded = source
     taylor.shifts = 0
-    for k in range(program.variables):
+    for k in range(taylor.terms.variables):
         taylor.centre[k] = taylor.travel[k] = 0
+
+
+cdef void forget_centre(Taylor* taylor) noexcept nogil:
+    taylor.shifts = MAX_SHIFTS
 
 
 cdef bint is_within_reach(const Taylor* taylor, const double* lower, const double* upper) noexcept nogil:
@@ -298,17 +348,14 @@ cdef inline double unit_above(double norm) noexcept nogil:
 
 cdef void fold_group(Taylor* taylor, int group) noexcept nogil:
     cdef const Folding* folding = &taylor.folding
-    cdef int f, i, lane, stride = padded(folding.subsets)
+    cdef int i, lane, stride = padded(folding.subsets)
     cdef double factor[LANES]
     cdef Expansion* expansion
     taylor.kernels.fold(folding, table_of(taylor, group), taylor.scale)
     for lane in range(LANES):
         factor[lane] = 1 / unit_above(folding.norm[lane])
-    for f in range(taylor.functions):
-        expansion = &taylor.expansions[f]
-        lane = expansion.lane - group * LANES
-        if not 0 <= lane < LANES:
-            continue
+    for lane in range(min(<int>LANES, taylor.lanes - group * LANES)):
+        expansion = &taylor.expansions[taylor.function[group * LANES + lane]]
         expansion.constant = folding.multilinear[lane]
         expansion.unit = unit_above(folding.norm[lane])
         folding.multilinear[lane] = 0
@@ -353,40 +400,35 @@ cdef void expand_about(Taylor* taylor, const double* lower, const double* upper)
             expand_linear(taylor, f)
 
 
-cdef bint set_loose_errors(Taylor* taylor) noexcept nogil:
-    """Returns whether they are all negligible."""
-    cdef int f
-    cdef bint negligible = True
-    cdef Expansion* expansion
-    for f in range(taylor.functions):
-        expansion = &taylor.expansions[f]
-        if expansion.lane >= 0:
-            expansion.error = rounding_error(taylor, expansion.loose_size, expansion.loose_doubt)
-        negligible = negligible and expansion.error <= NEGLIGIBLE * expansion.unit
-    return negligible
-
-
-cdef void set_tight_errors(Taylor* taylor) noexcept nogil:
+cdef bint set_errors(Taylor* taylor, bint tight) noexcept nogil:
+    """Returns whether they are all negligible. Tight ones cost a pass over the polynomials."""
+    cdef const Source* source = taylor.loaded
     cdef double reach[MAX_VARIABLES]
     cdef double size, doubt
-    cdef int i, f
-    for i in range(taylor.terms.variables):
-        reach[i] = taylor.travel[i] + taylor.radius[i]
-    evaluate_monomials(taylor, reach)
-    for f in range(taylor.functions):
-        if taylor.expansions[f].lane >= 0:
-            measure(taylor, f, &size, &doubt)
-            taylor.expansions[f].error = rounding_error(taylor, size, doubt)
+    cdef int i, lane
+    cdef bint negligible = True
+    cdef Expansion* expansion
+    if tight:
+        for i in range(taylor.terms.variables):
+            reach[i] = taylor.travel[i] + taylor.radius[i]
+        evaluate_monomials(taylor, reach)
+    for lane in range(taylor.lanes):
+        size, doubt = source.loose_size[lane], source.loose_doubt[lane]
+        if tight:
+            measure(taylor, &source.polynomials[lane], &size, &doubt)
+        expansion = &taylor.expansions[taylor.function[lane]]
+        expansion.error = rounding_error(taylor, size, doubt)
+        negligible = negligible and expansion.error <= NEGLIGIBLE * expansion.unit
+    return negligible
 
 
 cdef void expand(Taylor* taylor, const double* lower, const double* upper) noexcept nogil:
     cdef bint fresh = not is_within_reach(taylor, lower, upper)
     if fresh:
-        load_table(taylor)
+        load_table(taylor, taylor.preferred)
     expand_about(taylor, lower, upper)
-    if set_loose_errors(taylor):
+    if set_errors(taylor, False) or set_errors(taylor, True) or (fresh and taylor.loaded == &taylor.given):
         return
-    if not fresh:
-        load_table(taylor)
-        expand_about(taylor, lower, upper)
-    set_tight_errors(taylor)
+    load_table(taylor, &taylor.given)
+    expand_about(taylor, lower, upper)
+    set_errors(taylor, True)
