@@ -3,7 +3,7 @@
 from polyrobust._core.lagrangian cimport Lagrangian
 
 
-# Blames the terms of the Lagrangian in the cube that are not linear. Returns the sum, in the objective's unit.
+# Blames the nonlinear terms of the Lagrangian in the cube. Returns the sum, in the objective's unit.
 cdef double blame_lagrangian(Lagrangian* lagrangian, double* blame) noexcept nogil
 
 # Adds the same for each row, times how far the bundle's mean may violate it, in the row's unit.

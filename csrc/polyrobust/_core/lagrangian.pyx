@@ -232,7 +232,7 @@ cdef void choose_order(Lagrangian* lagrangian) noexcept nogil:
 
 
 cdef void evaluate_duals(Lagrangian* lagrangian, Duals* duals, bint reorder) noexcept nogil:
-    """A short search is enough to find a low vertex. Only a bound that may pass the cutoff gets a long one."""
+    """A short search finds a low vertex. Only a bound that may pass the cutoff gets a long one."""
     cdef Cube* cube = &lagrangian.cube
     cdef double level = lagrangian.cutoff - duals.offset + 1e-6
     cdef double tolerance = SEARCH_TOLERANCE * clamp(level - cube.best, 0, 0.1)

@@ -25,7 +25,9 @@ cdef int project_polynomials(const Program* program, const Monomials* terms, Are
     cdef Equation equations[MAX_VARIABLES]
     cdef int f, k, degree, found = 0
     for f in range(1, 1 + program.rows):
-        if found < program.variables and program.row_lower[f] == program.row_upper[f] and is_linear(program, f):
+        if found == program.variables:
+            break
+        if program.row_lower[f] == program.row_upper[f] and is_linear(program, f):
             read_equation(program, f, &equations[found])
             found += orthogonalize(program, equations, found)
     if found == 0 or <double>terms.count * count * found > MAX_WORK:
@@ -85,7 +87,8 @@ cdef bint orthogonalize(const Program* program, Equation* equations, int last) n
     return equation.slack < LOOSEST * sqrt(square)
 
 
-cdef int copy_densely(const Monomials* terms, Arena arena, const Polynomial* given, Polynomial* copy) except -1:
+cdef int copy_densely(const Monomials* terms, Arena arena, const Polynomial* given,
+                      Polynomial* copy) except -1:
     """Lists every term up to the polynomial's degree, and returns that degree."""
     cdef int k, degree = 0
     for k in range(given.count):
@@ -124,12 +127,13 @@ cdef void project(const Monomials* terms, int degree, const Equation* equation, 
 
 cdef void differentiate(const Monomials* terms, const double* source, const double* direction, double factor,
                         double* result, int count) noexcept:
-    cdef int term, i
+    cdef int term, i, power
     cdef double total
     for term in range(count):
         total = 0
         for i in range(terms.variables):
-            total += direction[i] * (terms.powers[term * terms.variables + i] + 1) * source[times(terms, term, i)]
+            power = terms.powers[term * terms.variables + i] + 1
+            total += direction[i] * power * source[times(terms, term, i)]
         result[term] = factor * total
 
 

@@ -131,6 +131,8 @@ cdef bint bound_box(void* state, Node* node) noexcept nogil:
     recall(lagrangian, node)
     lagrangian.cube.work = lagrangian.taylor.terms.count * WORK_PER_TERM
     raise_bound(lagrangian, node.clock)
+    if node.depth == 0:  # a box that is bounded on its own gets no `tighten` to finish its search
+        bound_best_faces(lagrangian)
     node.work += lagrangian.cube.work
     if not report_bound(lagrangian, node):
         return False
@@ -141,8 +143,9 @@ cdef bint bound_box(void* state, Node* node) noexcept nogil:
 
 cdef bint report_bound(const Lagrangian* lagrangian, Node* node) noexcept nogil:
     cdef const Duals* best = &lagrangian.best
+    cdef double margin_bound = best.bound + best.margin_gain
     node.bound = greatest(node.bound, objective_bound(lagrangian, best.bound))
-    node.margin_bound = greatest(node.margin_bound, objective_bound(lagrangian, best.bound + best.margin_gain))
+    node.margin_bound = greatest(node.margin_bound, objective_bound(lagrangian, margin_bound))
     return not best.bound > lagrangian.cutoff
 
 
@@ -254,7 +257,10 @@ cdef bint tighten(void* state, Node* node) noexcept nogil:
     for i in range(lagrangian.variables):
         if lagrangian.blame[i] >= LEAST_BLAME * average or lagrangian.taylor.program.integer[i]:
             cut_ends(lagrangian, node, i)
-    return True
+    for i in range(lagrangian.variables):
+        if can_split(node.lower[i], node.upper[i], lagrangian.taylor.program.integer[i]):
+            return True
+    return bound_box(state, node)  # no child will bound what the cuts have left
 
 
 cdef void cut_ends(const Lagrangian* lagrangian, Node* node, int i) noexcept nogil:
@@ -272,7 +278,7 @@ cdef void cut_ends(const Lagrangian* lagrangian, Node* node, int i) noexcept nog
 
 
 cdef inline double last_open(double near, double far, double curvature, double tangent) noexcept nogil:
-    """A z past which curvature * (z - tangent)^2, plus the chord from `near` at -1 to `far` at 1, is positive.
+    """Past this z, the chord from `near` at -1 to `far` at 1, plus curvature (z - tangent)^2, is above 0.
 
     The sum is convex, so Newton's steps from z = 1 stay on the safe side of its root.
     """

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from polyrobust._core.recentred_probe import Probe
+from tests.support.dense import planted
+
+
+def values_at_vertices(subsets, coefficients, variables):
+    """A Walsh-Hadamard transform, which is exact on whole numbers."""
+    values = np.zeros(1 << variables, np.int64)
+    values[subsets] = coefficients
+    for i in range(variables):
+        plus, minus = values.reshape(-1, 2, 1 << i).transpose(1, 0, 2)
+        values = np.stack([plus + minus, plus - minus], axis=1).ravel()
+    return values
+
+
+def searches(variables, degree, level, budget):
+    """Each search's results beside the true values. The coefficients fill a float, so its sums round."""
+    rng = np.random.default_rng(variables)
+    probe = Probe(planted(0, variables, degree).loaded)
+    for _ in range(6):
+        coefficients = rng.integers(-(2**24), 2**24, len(probe.subsets)) >> rng.integers(8, size=1)
+        values = values_at_vertices(probe.subsets, coefficients, variables)
+        floor, vertex, faces, error = probe.search(
+            coefficients.astype(float), rng.random(variables), level * values.min(), budget
+        )
+        true_faces = [values.reshape(-1, 2, 1 << i).min(axis=(0, 2)) for i in range(variables)]
+        yield values, np.array(true_faces), floor, vertex, np.array(faces), error * np.abs(coefficients).sum()
+
+
+SIZES = [(7, 2), (7, 5), (8, 3), (11, 4), (14, 3), (17, 2)]
+
+
+@pytest.mark.parametrize(("variables", "degree"), SIZES)
+def test_a_full_search_finds_the_least_vertex_and_that_of_each_face(variables, degree):
+    for values, true_faces, floor, vertex, faces, error in searches(variables, degree, -1e9, 10**9):
+        assert floor == pytest.approx(values.min(), abs=error)
+        assert values[vertex] <= values.min() + 2 * error
+        assert faces == pytest.approx(true_faces, abs=error)
+
+
+@pytest.mark.parametrize(("level", "budget"), [(1.2, 10**9), (0.9, 10**9), (0.5, 300), (0.5, 0)])
+@pytest.mark.parametrize(("variables", "degree"), SIZES)
+def test_a_search_that_is_cut_short_still_gives_lower_bounds(variables, degree, level, budget):
+    for values, true_faces, floor, _, faces, error in searches(variables, degree, level, budget):
+        assert floor - error <= values.min()
+        assert (faces - error <= true_faces).all()
+        if budget > 300:
+            assert (faces + error >= np.minimum(true_faces, level * values.min())).all()
+
+
+def test_all_32_variables_have_their_bit():
+    probe = Probe(planted(0, 32, 2).loaded)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], 32)
+    signs[31] = 1
+    coefficients = np.r_[0, signs, np.zeros(len(probe.subsets) - 33)]
+    for weights in (np.arange(32.0), -np.arange(32.0)):
+        floor, vertex, _, _ = probe.search(coefficients, weights, 0, 10**6)
+        assert (floor, vertex) == (-32, sum(1 << i for i in range(32) if signs[i] > 0))
