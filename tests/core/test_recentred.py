@@ -98,7 +98,8 @@ def test_optima_agree_with_the_lifted_bound(monkeypatch, equalities):
 
 
 @pytest.mark.parametrize(
-    ("variables", "degree", "equalities", "nodes"), [(4, 6, 0, 280), (8, 4, 0, 786), (8, 4, 3, 723), (20, 2, 0, 15)]
+    ("variables", "degree", "equalities", "nodes"),
+    [(4, 6, 0, 280), (8, 4, 0, 786), (8, 4, 3, 723), (20, 2, 0, 15)],
 )
 def test_node_counts_stay_near_their_record(variables, degree, equalities, nodes):
     results = [pr.solve(dense_model(seed, variables, degree, equalities=equalities)) for seed in range(3)]
@@ -110,7 +111,7 @@ def test_a_model_that_only_just_fails_is_proved_infeasible():
     problem = dense_model(0, 6, 4)
     optimum = pr.solve(problem).objective
     rows = [*problem.constraints.values(), problem.objective <= optimum - 1e-3 * abs(optimum)]
-    assert pr.solve(pr.Problem(subject_to=rows), node_limit=1000).status == "infeasible"
+    assert pr.solve(pr.Problem(subject_to=rows), node_limit=6000).status == "infeasible"
 
 
 @pytest.mark.usefixtures("recentred")

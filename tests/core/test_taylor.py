@@ -29,7 +29,14 @@ def doubt_and_miss(probe, function, point, value):
 
 @pytest.mark.parametrize(
     "kind",
-    [{}, {"doubt": 1e-7}, {"shift": 300}, {"stretch": 20}, {"equalities": 2}, {"equalities": 1, "doubt": 1e-12}],
+    [
+        {},
+        {"doubt": 1e-7},
+        {"shift": 300},
+        {"stretch": 20},
+        {"equalities": 2},
+        {"equalities": 1, "doubt": 1e-12},
+    ],
     ids=str,
 )
 @pytest.mark.parametrize(("variables", "degree"), [(1, 12), (3, 7), (5, 4), (9, 2)])

@@ -24,6 +24,7 @@ cdef double COUPLING_WEIGHT = 0.5  # against a variable's slope, in the order of
 cdef int FEW_VARIABLES = 12  # ordering them costs more than it saves
 cdef int MAX_STEPS = 20
 cdef int PATIENCE = 3  # dives, for a search that can no longer pass the cutoff
+cdef int FACE_PATIENCE = 200  # dives, for the bounds on the faces
 cdef int SEARCH_BUDGET = 1000000  # blocks, which take a few milliseconds
 
 
@@ -289,5 +290,6 @@ cdef void bound_best_faces(Lagrangian* lagrangian) noexcept nogil:
     cdef double shortfall = clamp(lagrangian.cutoff - best.estimate, 0, 2)
     fill_cube(lagrangian, best)
     choose_order(lagrangian)
-    bound_faces(cube, lagrangian.cutoff - best.offset + FACE_REACH * shortfall, SEARCH_BUDGET)
+    bound_faces(cube, lagrangian.cutoff - best.offset + FACE_REACH * shortfall,
+                min(FACE_PATIENCE * cube.blocks.count, SEARCH_BUDGET))
     best.bound = greatest(best.bound, best.offset + least(cube.face[0][0], cube.face[0][1]))
