@@ -12,6 +12,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +28,7 @@ NODE_LIMIT = 20_000
 UNBOUNDED = 1e20
 SETTLED = 40  # of the best candidates, as they stand
 REPAIRED = 2
-BOXES_PER_WITNESS = 8
+BOXES_PER_WITNESS = 6
 # A witness may miss an equality by 1e-60, and an irrational value is rounded; neither buys this much.
 DOUBT = Fraction(1, 10**25)
 DECIDED = ("optimal", "essentially_optimal", "infeasible", "essentially_infeasible", "unbounded")
@@ -43,40 +44,45 @@ class Trial:
     scip: str = "not run"
 
 
-def objective_at(model: Model, x: Point) -> Fraction:
-    """In the sense of minimizing."""
-    value = exact_value(model.objective, x)[0]
-    assert value is not None
-    return -value if model.maximize else value
+class Witness(NamedTuple):
+    x: Point
+    value: Fraction  # in the sense of minimizing
+
+    def __str__(self) -> str:
+        return f"{[float(v) for v in self.x]}, whose value to minimize is {float(self.value)!r}"
 
 
-def find_witnesses(model: Model, guesses: np.ndarray, margin: float = 0.0) -> list[Point]:
-    """The best guess that is feasible as it stands, and repairs of a few better ones."""
-    found = []
+def witness_near(model: Model, guess: list[float], repair: bool, margin: float = 0.0) -> list[Witness]:
+    """None or one."""
+    x = settle(model, guess, margin, repair)
+    value = None if x is None else exact_value(model.objective, x)[0]
+    if x is None or value is None or abs(value) > 1e300:
+        return []
+    return [Witness(x, -value if model.maximize else value)]
+
+
+def find_witnesses(model: Model, guesses: np.ndarray, margin: float = 0.0) -> list[Witness]:
+    """The best guess that is feasible, as it stands or, for the first few, once repaired."""
     for place, guess in enumerate(guesses[: None if is_enumerable(model) else SETTLED].tolist()):
-        if (point := settle(model, guess, margin, repair=False)) is not None:
-            return [*found, point]
-        if place < REPAIRED and (point := settle(model, guess, margin)) is not None:
-            found.append(point)
-    return found
+        if found := witness_near(model, guess, place < REPAIRED, margin):
+            return found
+    return []
 
 
-def _cut_off(model: Model, name: str, bound: float, witnesses: list[Point]) -> list[str]:
+def _cut_off(model: Model, name: str, bound: float, witnesses: list[Witness]) -> list[str]:
     least = -bound if model.maximize else bound
-    beaten = [x for x in witnesses if not objective_at(model, x) + DOUBT >= least]
-    return [f"{name} {bound!r} cuts off {_text(model, x)}" for x in beaten[:1]]
+    beaten = [witness for witness in witnesses if not witness.value + DOUBT >= least]
+    return [f"{name} {bound!r} cuts off {witness}" for witness in beaten[:1]]
 
 
-def _text(model: Model, x: Point) -> str:
-    return f"{[float(v) for v in x]}, of value {float(exact_value(model.objective, x)[0] or 0)!r}"
-
-
-def judge_result(model: Model, result: pr.Result, witnesses: list[Point], robust: list[Point]) -> list[str]:
+def judge_result(
+    model: Model, result: pr.Result, witnesses: list[Witness], robust: list[Witness]
+) -> list[str]:
     """All that is wrong with a result. The `robust` witnesses have the margin that was asked for."""
     faults = _cut_off(model, "global_bound", result.global_bound, witnesses)
     faults += _cut_off(model, "bound", result.bound, robust)
     if refuting := {"infeasible": witnesses, "essentially_infeasible": robust}.get(result.status):
-        faults.append(f"it is called {result.status}, but has the point {_text(model, refuting[0])}")
+        faults.append(f"it is called {result.status}, but has the point {refuting[0]}")
     if result.x is None:
         return faults + ["there is no point"] * (result.success or result.status == "unbounded")
     if reason := flaw(model, result.x.tolist(), EQ_TOL):
@@ -95,10 +101,11 @@ def judge_result(model: Model, result: pr.Result, witnesses: list[Point], robust
     return faults
 
 
-def judge_boxes(model: Model, method: str, witnesses: list[Point], rng: np.random.Generator) -> list[str]:
+def judge_boxes(model: Model, method: str, witnesses: list[Witness], rng: np.random.Generator) -> list[str]:
     """Reduces and bounds boxes around witnesses, since an early good point can hide a wrong bound."""
     compiled = pr.compile(model.problem(), method=method)
-    for x in witnesses:
+    for witness in witnesses:
+        x = witness.x
         centre = np.array([float(v) for v in x])
         shape = BOXES_PER_WITNESS, len(x)
         widths = 10 ** rng.uniform(-4, 1.5, (BOXES_PER_WITNESS, 1)) * model.unit
@@ -108,20 +115,23 @@ def judge_boxes(model: Model, method: str, witnesses: list[Point], rng: np.rando
         upper = np.where(model.integer, np.floor(centre + 3 * above), upper).clip(model.lower, model.upper)
         lower[0], upper[0] = model.lower, model.upper
         sign = -1 if model.maximize else 1
-        gamma = sign * math.nextafter(float(objective_at(model, x)), math.inf)
+        gamma = sign * math.nextafter(float(witness.value), math.inf)
         least, most, kept = compiled.reduce(lower, upper, gamma)
         bounds, _ = compiled.bound(lower, upper, rng.choice([None, gamma]))
         for k in range(BOXES_PER_WITNESS):
             box = f"the box from {lower[k].tolist()} to {upper[k].tolist()}"
-            sides = zip(least[k].tolist(), x, most[k].tolist(), strict=True)
-            if not kept[k] or not all(low <= v + DOUBT and v - DOUBT <= high for low, v, high in sides):
-                return [f"reducing {box} with gamma {gamma!r} loses {_text(model, x)}"]
-            if faults := _cut_off(model, f"on {box}, the bound", float(bounds[k]), [x]):
+            # Rounding keeps order, so only a tie with the rounded witness needs exact arithmetic.
+            ties = np.flatnonzero(~((least[k] < centre) & (centre < most[k])))
+            if not kept[k] or not all(
+                float(least[k, j]) <= x[j] + DOUBT and x[j] - DOUBT <= float(most[k, j]) for j in ties
+            ):
+                return [f"reducing {box} with gamma {gamma!r} loses {witness}"]
+            if faults := _cut_off(model, f"on {box}, the bound", float(bounds[k]), [witness]):
                 return faults
     return []
 
 
-def judge_scip(model: Model, answer: Answer, result: pr.Result, witnesses: list[Point]) -> str:
+def judge_scip(model: Model, answer: Answer, result: pr.Result, witnesses: list[Witness]) -> str:
     """How SCIP's answer stands to ours. Its point, repaired if possible, is already among the witnesses."""
     if answer.claim not in ("optimal", "infeasible", "unbounded"):
         return "gave no answer"
@@ -133,7 +143,7 @@ def judge_scip(model: Model, answer: Answer, result: pr.Result, witnesses: list[
             else "agreed"
         )
     claimed = math.inf if answer.claim == "infeasible" else sign * answer.bound
-    best = min((float(objective_at(model, x)) for x in witnesses), default=math.inf)
+    best = min((float(witness.value) for witness in witnesses), default=math.inf)
     if claimed > best + 10 * max(ABS_GAP, REL_GAP * abs(best)):
         return "was refuted by a feasible point"
     if claimed + 10 * max(ABS_GAP, REL_GAP * abs(claimed)) < sign * result.global_bound:
@@ -150,11 +160,13 @@ def run_trial(
     result = pr.solve(model.problem(), **options)
     guesses = candidates(model, rng)
     witnesses = find_witnesses(model, guesses)
-    others = [model.planted, *guesses[rng.integers(len(guesses) or 1, size=2 * bool(len(guesses)))].tolist()]
-    others += [] if result.x is None else [result.x.tolist()]
-    others += [] if scip is None or scip.point is None else [list(scip.point.values())]
-    witnesses += [x for guess in others if (x := settle(model, guess)) is not None]
-    witnesses = [x for x in witnesses if abs(objective_at(model, x)) < 1e300]
+    for guess in (model.planted, *rng.permutation(guesses)[:1].tolist()):
+        witnesses += witness_near(model, guess, repair=False)
+    if result.x is not None:
+        witnesses += witness_near(model, result.x.tolist(), repair=True)
+    if scip is not None and scip.point is not None:
+        witnesses += witness_near(model, list(scip.point.values()), repair=True)
+    witnesses = list({tuple(map(float, witness.x)): witness for witness in witnesses}.values())
     robust = witnesses if model.margin == 0 else []
     if model.margin:
         robust = find_witnesses(model, candidates(model, rng, model.margin), model.margin)

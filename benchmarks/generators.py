@@ -66,6 +66,7 @@ def pooling(sources: int, pools: int, products: int, qualities: int = 1, seed: i
     """Blends sources through pools into products with limits on impurities, for the most profit."""
     rng = random.Random(seed)
     impurity = _uniform(rng, 0.5, 4, sources * qualities).reshape(sources, qualities)
+    impurity[-1] = _uniform(rng, 0.5, 1.2, qualities)  # one clean source, so that some blend can be sold
     allowed = _uniform(rng, 1.5, 3, products * qualities).reshape(products, qualities)
     cost = np.round(18 - 3 * impurity.mean(axis=1) + _uniform(rng, -1, 1, sources), 2)
     price = np.round(22 - 4 * allowed.mean(axis=1) + _uniform(rng, -1, 1, products), 2)
@@ -74,7 +75,7 @@ def pooling(sources: int, pools: int, products: int, qualities: int = 1, seed: i
     share = pr.variables("share", (sources, pools), 0, 1)
     flow = pr.variables("flow", (pools, products), 0, demand)
     # Each pool draws on most sources, and one source also goes straight to the products.
-    links = np.array([[rng.random() < 0.7 or i == j % sources for j in range(pools)] for i in range(sources)])
+    links = np.array([[rng.random() < 0.7 or i == sources - 1 for j in range(pools)] for i in range(sources)])
     direct = pr.variables("direct", products, 0, demand)
     used = np.array([
         [sum(share[i, j] * flow[j, k] for j in np.flatnonzero(links[i])) + (direct[k] if i == 0 else 0)

@@ -77,7 +77,7 @@ def _slack(value: Fraction, low: float, high: float, reading: Reading = Fraction
 
 
 def settle(model: Model, guess: Sequence[float], margin: float = 0.0, repair: bool = True) -> Point | None:
-    """A feasible point at or near the guess, with that slack in every inequality, if one can be found."""
+    """A point at or near the guess that meets the rows, with that slack in every inequality, or None."""
     if not all(map(math.isfinite, guess)):
         return None
     x = _clipped(
@@ -87,7 +87,7 @@ def settle(model: Model, guess: Sequence[float], margin: float = 0.0, repair: bo
     free = [j for j, flag in enumerate(model.integer) if not flag]
     for step in range(NEWTON_STEPS if repair else 1):
         values = [exact_value(formula, x) for formula, _, _ in model.rows]
-        if exact_value(model.objective, x)[0] is None or any(value is None for value, _ in values):
+        if any(value is None for value, _ in values):
             return None
         feasible = True
         for i, ((value, doubt), (_, low, high)) in enumerate(zip(values, model.rows, strict=True)):
