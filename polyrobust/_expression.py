@@ -199,15 +199,18 @@ class Variable(Expression):
 
 
 class Constraint:
-    """The row lower <= body <= upper."""
+    """The row lower <= body <= upper. The sides are numbers, and None leaves one open."""
 
     __slots__ = ("_body", "_lower", "_upper")
 
-    def __init__(self, body: Expression, lower: float, upper: float) -> None:
-        require_interval(lower, upper, "A row")
-        self._body = body
-        self._lower = lower
-        self._upper = upper
+    def __init__(self, body: Expression, lower: float | None, upper: float | None) -> None:
+        expression = as_expression(body)
+        if expression is None:
+            raise ModelError(f"The body of a row must be an expression, not {type(body).__name__}.")
+        self._body = expression
+        self._lower = -math.inf if lower is None else to_double(lower, "The lower side of a row")
+        self._upper = math.inf if upper is None else to_double(upper, "The upper side of a row")
+        require_interval(self._lower, self._upper, "A row")
 
     @property
     def body(self) -> Expression:

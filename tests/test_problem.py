@@ -31,6 +31,19 @@ def test_a_bad_problem_is_refused_with_its_cause(arguments, cause):
         pr.Problem(**arguments)
 
 
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [(("x", 0, 1), "not str"), ((x, y, 1), "real number"), ((x, 0, np.nan), "NaN"), ((x, 2, 1), "crossed")],
+)
+def test_a_bad_two_sided_row_is_refused_with_its_cause(arguments, cause):
+    with pytest.raises(pr.ModelError, match=cause):
+        pr.Constraint(*arguments)
+
+
+def test_none_leaves_a_side_of_a_row_open():
+    assert repr(pr.Constraint(x, None, 2)) == "x <= 2"
+
+
 def test_variables_come_in_the_order_of_their_creation():
     variables = pr.Problem(minimize=y, subject_to=x <= 1).variables
     assert [variable.name for variable in variables] == ["x", "y"]

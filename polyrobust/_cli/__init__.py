@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(
             f"{error.filename}: {error.strerror}." if error.filename else str(error), Exit.BAD_INPUT, words
         )
-    except ValueError as error:
+    except (ValueError, ImportError) as error:
         return _fail(str(error), Exit.BAD_INPUT, words)
 
 

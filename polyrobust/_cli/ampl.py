@@ -28,6 +28,7 @@ _PROVED_CODES = {
 _LIMIT_OFFSETS = {Status.INTERRUPTED: 1, Status.TIME_LIMIT: 2, Status.NODE_LIMIT: 4}
 LIMIT_WITH_POINT, LIMIT_WITHOUT_POINT = 400, 470
 
+_QUOTES = "\"'"
 _WORD = re.compile(r"""(?:"[^"]*")+|(?:'[^']*')+|[^\s=]+""")
 _SWITCHES = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _KEYWORDS = SETTINGS | {
@@ -43,13 +44,13 @@ def is_call(words: list[str]) -> bool:
 def run(words: list[str]) -> int:
     if "-=" in words:
         for name, setting in _KEYWORDS.items():
-            print(f"{name + '=' + setting.placeholder:<22} {setting.meaning}")
+            print(f"{name + '=' + setting.placeholder:<28} {setting.meaning}")
         return Exit.SOLVED
     given = [word for word in words if not word.startswith("-AMPL") and word not in ("-s", "-e")]
     if not given:
         raise ValueError("the AMPL protocol needs a file: polyrobust stub -AMPL [key=value ...].")
     stub = given[0].removesuffix(".nl")
-    options = parse_options(os.environ.get(OPTIONS_VARIABLE, "")) | parse_options(" ".join(given[1:]))
+    options = parse_options(os.environ.get(OPTIONS_VARIABLE, "")) | parse_options(_joined(given[1:]))
     wanted = options.pop("wantsol", 0)
     answer, path = Path(stub + ".sol"), Path(stub + ".nl")
     header, stream = open_nl(load_bytes(path), path)
@@ -66,6 +67,23 @@ def run(words: list[str]) -> int:
     return Exit.SOLVED
 
 
+def _joined(arguments: list[str]) -> str:
+    """Pyomo passes a value that has spaces as one argument, without quotes."""
+    words = []
+    for argument in arguments:
+        key, _, value = argument.partition("=")
+        bare = key.lower() in _KEYWORDS and value and value[0] not in _QUOTES
+        words.append('{}="{}"'.format(key, value.replace('"', '""')) if bare else argument)
+    return " ".join(words)
+
+
+def _unquoted(word: str) -> str:
+    """Inside quotes, a doubled quote stands for one."""
+    if len(word) > 1 and word[0] == word[-1] and word[0] in _QUOTES:
+        return word[1:-1].replace(2 * word[0], word[0])
+    return word
+
+
 def parse_options(text: str) -> dict[str, Any]:
     """Reads `key=value`, `key = value` and `key value`, with keys in any case and values maybe in quotes."""
     options = {}
@@ -74,7 +92,7 @@ def parse_options(text: str) -> dict[str, Any]:
         key = word.lower()
         if key not in _KEYWORDS:
             raise ValueError(f"there is no option {quoted(word)}. Choose from {', '.join(_KEYWORDS)}.")
-        value = next(words, "").strip("\"'")
+        value = _unquoted(next(words, ""))
         try:
             options[key] = _KEYWORDS[key].parse(value)
         except (ValueError, KeyError):

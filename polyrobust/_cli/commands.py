@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import argparse
 import os
+import sys
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from polyrobust._check import check
 from polyrobust._cli import output
-from polyrobust._cli.running import SETTINGS, Exit, solve_until_signal
+from polyrobust._cli.running import SETTINGS, Exit, Signalled, solve_until_signal
+from polyrobust._conflict import Conflict, conflict
+from polyrobust._errors import ModelError
 from polyrobust._examples import EXAMPLES, example
 from polyrobust._formats.files import read, write
 from polyrobust._formats.points import Point, parse_point
 from polyrobust._formats.source import decode, load_bytes, parse_number
-from polyrobust._options import Options
 from polyrobust._problem import Problem
+from polyrobust._result import Status
 from polyrobust._version import VERSION
 
 _EPILOG = """\
@@ -67,14 +70,19 @@ def _add_settings(parser: argparse.ArgumentParser, names: list[str]) -> None:
     for name in names:
         parse, placeholder, meaning = SETTINGS[name]
         flag = "--" + name.replace("_", "-")
-        parser.add_argument(
-            flag, type=parse, metavar=placeholder, help=meaning, default=getattr(Options, name)
-        )
+        parser.add_argument(flag, type=parse, metavar=placeholder, help=meaning, default=argparse.SUPPRESS)
+
+
+def _given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name, value in vars(arguments).items() if name in SETTINGS}
 
 
 def _add_solve_arguments(parser: argparse.ArgumentParser) -> None:
     _add_settings(parser, list(SETTINGS))
     parser.add_argument("--x0", metavar="POINT", help="a start, in any form that `check` takes")
+    parser.add_argument(
+        "--conflict", action="store_true", help="if infeasible, name a few rows and bounds that cause it"
+    )
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
 
 
@@ -105,18 +113,33 @@ def _load_point(given: str) -> Point:
 
 def _solve(arguments: argparse.Namespace) -> int:
     problem = _load_model(arguments.model)
-    options = {name: getattr(arguments, name) for name in SETTINGS}
+    options = _given_settings(arguments)
     start = problem.start if arguments.x0 is None else _load_point(arguments.x0)
     result, code = solve_until_signal(problem, x0=start, verbose=not arguments.quiet, **options)
+    found = None
+    if arguments.conflict and result.status == Status.INFEASIBLE:
+        found, code = _conflict_until_signal(problem, options)
     if arguments.json:
-        output.print_json(output.result_fields(problem, result))
+        output.print_json(output.result_fields(problem, result, found))
     else:
-        output.print_result(problem, result)
+        output.print_result(problem, result, found)
     return code
 
 
+def _conflict_until_signal(problem: Problem, options: dict[str, Any]) -> tuple[Conflict | None, int]:
+    """Whatever stops the search for a conflict, the proof of infeasibility is still to be printed."""
+    shared = {name: options[name] for name in ("time_limit", "eq_tol") if name in options}
+    try:
+        return conflict(problem, **shared), Exit.INFEASIBLE
+    except Signalled as signalled:
+        return signalled.result, signalled.exit_code
+    except (ModelError, TimeoutError) as error:
+        print(f"polyrobust: {error}", file=sys.stderr)
+        return None, Exit.INFEASIBLE
+
+
 def _check(arguments: argparse.Namespace) -> int:
-    verdict = check(_load_model(arguments.model), _load_point(arguments.point), eq_tol=arguments.eq_tol)
+    verdict = check(_load_model(arguments.model), _load_point(arguments.point), **_given_settings(arguments))
     if arguments.json:
         output.print_json(output.check_fields(verdict))
     else:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from polyrobust._check import Check, Finding
+from polyrobust._conflict import Conflict
 from polyrobust._exact import nearest_float
 from polyrobust._numbers import number_text
 from polyrobust._problem import Problem
@@ -16,6 +17,10 @@ from polyrobust._result import Result
 from polyrobust._tape import Floats
 
 SHOWN_LINES = 50
+
+_PLAIN_FIELDS = (
+    "status", "success", "message", "objective", "bound", "global_bound", "gap", "nodes", "seconds", "start",
+)  # fmt: skip
 
 
 def print_json(fields: dict[str, Any]) -> None:
@@ -35,20 +40,8 @@ def _by_name(problem: Problem, values: Floats) -> dict[str, float]:
     return dict(zip((variable.name for variable in problem.variables), values.tolist(), strict=True))
 
 
-def result_fields(problem: Problem, result: Result) -> dict[str, Any]:
-    plain = (
-        "status",
-        "success",
-        "message",
-        "objective",
-        "bound",
-        "global_bound",
-        "gap",
-        "nodes",
-        "seconds",
-        "start",
-    )
-    fields = {name: getattr(result, name) for name in plain}
+def result_fields(problem: Problem, result: Result, conflict: Conflict | None) -> dict[str, Any]:
+    fields = {name: getattr(result, name) for name in _PLAIN_FIELDS}
     fields["sense"] = problem.sense
     fields["x"] = None if result.x is None else _by_name(problem, result.x)
     fields["fragile"] = result.fragile and {
@@ -59,6 +52,10 @@ def result_fields(problem: Problem, result: Result) -> dict[str, Any]:
         {"objective": line.objective, "bound": line.bound, "node": line.node, "seconds": line.seconds}
         for line in result.history
     ]
+    fields["conflict"] = conflict and {
+        "irreducible": conflict.irreducible,
+        "members": [{"kind": member.kind, "name": member.name} for member in conflict.members],
+    }
     return fields
 
 
@@ -76,7 +73,7 @@ def _slack(finding: Finding) -> float | None:
     return None if finding.slack is None else nearest_float(finding.slack)
 
 
-def print_result(problem: Problem, result: Result) -> None:
+def print_result(problem: Problem, result: Result, conflict: Conflict | None) -> None:
     facts = [] if result.x is None else [("objective", f"{result.objective:.10g} ({problem.sense})")]
     facts.append(("bound", f"{result.bound:.10g}"))
     if facts[-1][1] != f"{result.global_bound:.10g}":
@@ -95,10 +92,12 @@ def print_result(problem: Problem, result: Result) -> None:
         columns["fragile region"] = [f"{low:.7g} to {high:.7g}" for low, high in ends]
     if len(columns) > 1:
         _print_table(list(columns), zip(*columns.values(), strict=True))
+    if conflict is not None:
+        print()
+        _show(repr(conflict), soft_wrap=True)
 
 
 def print_check(verdict: Check) -> None:
-
     heading = "Feasible" if verdict.feasible else "Not feasible"
     objective = "undefined" if math.isnan(verdict.objective) else f"{verdict.objective:.10g}"
     _print_verdict(f"{heading}. The objective is {objective}.", "green" if verdict.feasible else "red")

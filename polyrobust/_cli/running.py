@@ -46,13 +46,16 @@ SETTINGS = {
     "memory_limit": Setting(float, "MB", "keep the search within this memory"),
     "threads": Setting(int, "COUNT", f"-1 for every core (default {Options.threads})"),
     "monotonic_bound": Setting(str, "NAME", f"for the monotonic method: {', '.join(MONOTONIC_BOUNDS)}"),
+    "checkpoint": Setting(str, "FILE", "resume from this file if it exists, and save the search to it"),
+    "checkpoint_interval": Setting(float, "SECONDS", "the time between saves"),
+    "scheduler": Setting(str, "ADDRESS", "share the search among the workers of this Dask scheduler"),
 }
 
 
 class Signalled(KeyboardInterrupt):
-    """SIGINT or SIGTERM. `solve` attaches its result, as it does to any KeyboardInterrupt."""
+    """SIGINT or SIGTERM. `solve` and `conflict` attach their results, as to any KeyboardInterrupt."""
 
-    result: Result | None = None
+    result: Any = None
 
     def __init__(self, number: int) -> None:
         super().__init__()
@@ -76,10 +79,10 @@ def signals_as_interrupts() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def solve_until_signal(problem: Problem, **options: Any) -> tuple[Result, int]:
+def solve_until_signal(problem: Problem, scheduler: str | None = None, **options: Any) -> tuple[Result, int]:
     """The result, also of an interrupted search, and the exit code that goes with it."""
     try:
-        result = solve(problem, **options)
+        result = solve(problem, client=scheduler, **options)
     except Signalled as signalled:
         if signalled.result is None:
             raise

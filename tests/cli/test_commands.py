@@ -1,3 +1,4 @@
+import inspect
 import json
 import signal
 import subprocess
@@ -98,6 +99,25 @@ def test_bad_input_exits_with_2_and_its_cause(run_json, words, cause):
     code, printed = run_json(*words)
     assert code == 2
     assert cause in printed["error"]
+
+
+def test_every_option_of_solve_has_a_flag(capsys):
+    with pytest.raises(SystemExit):
+        main(["solve", "--help"])
+    flags = capsys.readouterr().out
+    spelt = {"problem": "model", "verbose": "--quiet", "client": "--scheduler"}
+    for name in inspect.signature(pr.solve).parameters.keys() - {"callback"}:
+        assert spelt.get(name, "--" + name.replace("_", "-")) in flags
+
+
+def test_an_infeasible_model_gets_its_conflict_by_name(run_json, model, capsys):
+    path = model("min x st\n disc: x^2 + y^2 <= 1\n idle: x - y <= 9\n far: x y >= 2\nend")
+    code, result = run_json("solve", path, "--conflict")
+    assert (code, result["conflict"]["irreducible"]) == (3, True)
+    assert [m["name"] for m in result["conflict"]["members"] if m["kind"] == "row"] == ["disc", "far"]
+    main(["solve", str(path), "--conflict"])
+    assert "row far: x*y >= 2" in capsys.readouterr().out
+    assert run_json("solve", "section2", "--conflict")[1]["conflict"] is None
 
 
 def test_convert_writes_the_model(tmp_path):
