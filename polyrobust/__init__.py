@@ -8,6 +8,8 @@ from polyrobust._errors import FormatError, ModelError
 from polyrobust._examples import example
 from polyrobust._expression import Constraint, Expression, Variable
 from polyrobust._formats.files import read, write
+from polyrobust._plots.convergence import plot_convergence
+from polyrobust._plots.plane import plot_search
 from polyrobust._problem import Problem
 from polyrobust._result import Progress, Result, Status
 from polyrobust._solver import solve, transcend
@@ -34,6 +36,8 @@ __all__ = [
     "conflict",
     "example",
     "from_sympy",
+    "plot_convergence",
+    "plot_search",
     "read",
     "signomial",
     "solve",

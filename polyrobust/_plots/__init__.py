@@ -1,0 +1,1 @@
+"""Pictures of a search. Matplotlib is imported only when one is drawn."""
