@@ -1,5 +1,3 @@
-import os
-import shlex
 import sys
 
 import pyomo.environ as pyo
@@ -8,7 +6,7 @@ from pyomo.common import Executable
 
 from polyrobust._cli import main
 from polyrobust._cli.ampl import OPTIONS_VARIABLE, parse_options
-from tests.support.command import COMMAND, ENVIRONMENT, endless_objective
+from tests.support.command import endless_objective, install_command
 from tests.support.samples import NL, OPTIMUM, binary_nl, pyomo_model
 
 
@@ -16,11 +14,7 @@ from tests.support.samples import NL, OPTIMUM, binary_nl, pyomo_model
 def solver(tmp_path, monkeypatch):
     if sys.platform == "win32":
         pytest.skip("the wrapper is a shell script")
-    wrapper = tmp_path / "polyrobust"
-    wrapper.write_text(f'#!/bin/sh\nexec {shlex.join(COMMAND)} "$@"\n')
-    wrapper.chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setenv("PYTHONPATH", ENVIRONMENT["PYTHONPATH"])
+    install_command(tmp_path, monkeypatch)
     Executable("polyrobust").rehash()
     return pyo.SolverFactory("polyrobust")
 
@@ -57,6 +51,12 @@ def test_pyomo_gets_a_point_at_a_time_limit(solver):
     assert (results.solver.id, results.solver.termination_condition) == (402, "maxIterations")
     assert "time limit, feasible solution" in results.solver.message
     assert pyo.value(model.quartic) <= at_start
+
+
+def test_pyomo_passes_a_path_with_spaces(solver, tmp_path):
+    saved = tmp_path / "two words = it's.checkpoint"
+    assert pyo.check_optimal_termination(solver.solve(pyomo_model(), options={"checkpoint": str(saved)}))
+    assert saved.exists()
 
 
 def test_options_read_in_each_spelling():

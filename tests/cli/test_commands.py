@@ -120,6 +120,17 @@ def test_an_infeasible_model_gets_its_conflict_by_name(run_json, model, capsys):
     assert run_json("solve", "section2", "--conflict")[1]["conflict"] is None
 
 
+def test_a_stopped_solve_goes_on_from_its_checkpoint(run_json, endless, tmp_path):
+    words = ["solve", endless, "--node-limit", 3, "--checkpoint", tmp_path / "saved"]
+    first, second = run_json(*words)[1], run_json(*words, "--checkpoint-interval", 5)[1]
+    assert second["nodes"] > first["nodes"] > 0
+
+
+def test_the_scheduler_flag_reaches_solve(run_json):
+    code, printed = run_json("solve", "section2", "--scheduler", " ")
+    assert (code, "address is empty" in printed["error"]) == (2, True)
+
+
 def test_convert_writes_the_model(tmp_path):
     assert main(["convert", "example3", str(tmp_path / "model.nl")]) == 0
     assert list(pr.read(tmp_path / "model.nl").constraints) == ["g1", "g2"]

@@ -1,6 +1,7 @@
 """Running the command in a process of its own."""
 
 import os
+import shlex
 import sys
 from pathlib import Path
 
@@ -10,6 +11,15 @@ import polyrobust as pr
 
 COMMAND = [sys.executable, "-m", "polyrobust"]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(pr.__file__).parents[1])}
+
+
+def install_command(folder, monkeypatch):
+    """Puts this checkout's `polyrobust` first on the PATH, for programs that look for it there."""
+    wrapper = folder / "polyrobust"
+    wrapper.write_text(f'#!/bin/sh\nexec {shlex.join(COMMAND)} "$@"\n')
+    wrapper.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("PYTHONPATH", ENVIRONMENT["PYTHONPATH"])
 
 
 def endless_terms():
