@@ -1,6 +1,7 @@
 # The role that branches: candidates by the error that they cause, ranked by what such splits have gained.
 
 from polyrobust._core.arena cimport Arena
+from polyrobust._core.blame cimport Blame
 from polyrobust._core.bounder cimport Bounder
 from polyrobust._core.interval cimport Interval
 from polyrobust._core.strategy cimport Node
@@ -23,8 +24,7 @@ cdef struct Record:
 
 cdef struct Brancher:
     Bounder* bounder
-    double* error  # [quantities]
-    unsigned char* at_zero  # [quantities], a split at 0 or just beside it is called for
+    Blame blame
     Split* candidate
     int candidates
     bint fractional  # the candidates are integers at fractional values

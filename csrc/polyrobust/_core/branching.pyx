@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
+from polyrobust._core.blame cimport assign_blame, prepare_blame
 from polyrobust._core.bounder cimport solve_box, work_of
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.curves cimport BROKEN, CONVEX, shape_of
@@ -22,8 +23,7 @@ cdef double BESIDE_ZERO = 1e-11  # of the width
 cdef int prepare_brancher(Brancher* brancher, Arena arena, Bounder* bounder) except -1:
     cdef const Graph* graph = bounder.graph
     brancher.bounder = bounder
-    brancher.error = arena.doubles(graph.quantities)
-    brancher.at_zero = arena.flags(graph.quantities)
+    prepare_blame(&brancher.blame, arena, bounder)
     brancher.hull = <Interval*>arena.take(graph.quantities, sizeof(Interval))
     brancher.candidate = <Split*>arena.take(graph.program.columns, sizeof(Split))
     brancher.record = <Record*>arena.take(4 * (graph.program.columns + 1), sizeof(Record))
@@ -35,102 +35,10 @@ cdef void forget_records(Brancher* brancher) noexcept nogil:
     brancher.probe_work = 0
 
 
-cdef inline double share_of_root(const Bounder* bounder, int q) noexcept nogil:
-    cdef Interval x = bounder.propagator.bounds[q], root = bounder.root[q]
-    if not finite(x.hi - x.lo):
-        return 10
-    return (x.hi - x.lo) / (least(root.hi - root.lo, 1e3 * (1 + magnitude(x))) + 1e-300)
-
-
-cdef void blame_operands(Brancher* brancher, const Operation* operation, double error) noexcept nogil:
-    cdef double a = 1, b = 0
-    if operation.kind == PRODUCT:
-        a, b = share_of_root(brancher.bounder, operation.a), share_of_root(brancher.bounder, operation.b)
-        if TUNE("SHARE", 1) == 0.5:
-            a, b = sqrt(a), sqrt(b)
-        elif TUNE("SHARE", 1) == 0:
-            a, b = a > 0, b > 0
-    brancher.error[operation.a] += error * a / (a + b + 1e-300)
-    brancher.error[operation.b] += error * b / (a + b + 1e-300)
-
-
-cdef void pass_blame_down(Brancher* brancher) noexcept nogil:
-    """To the columns, which alone are kept in a box; and from a mere shift of a column to that column."""
-    cdef const Graph* graph = brancher.bounder.graph
-    cdef const Relation* relation
-    cdef double* error = brancher.error
-    cdef double* unit = brancher.bounder.relaxation.lp.unit
-    cdef double total
-    cdef int s, k, q
-    for s in range(graph.steps - 1, -1, -1):
-        if graph.step[s] >= 0:
-            q = graph.operation[graph.step[s]].result
-            if error[q] > 0:
-                blame_operands(brancher, &graph.operation[graph.step[s]], error[q])
-            continue
-        relation = &graph.relation[~graph.step[s]]
-        q = relation.defined
-        if q < 0 or error[q] == 0 or (q < graph.program.columns and (
-                brancher.at_zero[q] or relation.end - relation.start > 2) and TUNE("INTER", 1)):
-            continue
-        total = 1e-300
-        for k in range(relation.start, relation.end - 1):
-            total += fabs(graph.term[k].coefficient) * unit[graph.term[k].quantity]
-        for k in range(relation.start, relation.end - 1):
-            error[graph.term[k].quantity] += \
-                error[q] * fabs(graph.term[k].coefficient) * unit[graph.term[k].quantity] / total
-        error[q] = 0
-
-
-cdef bint assign_blame(Brancher* brancher) noexcept nogil:
-    """Each violation counts by its worth in the objective, and a little by its own size."""
-    cdef Bounder* bounder = brancher.bounder
-    cdef const Relaxation* relaxation = &bounder.relaxation
-    cdef const Interval* bounds = bounder.propagator.bounds
-    cdef const Envelope* envelope
-    cdef const Operation* operation
-    cdef double error, worth = 0, size = 1e-300
-    cdef int k, shape
-    cdef bint nearly_feasible = True
-    memset(brancher.error, 0, bounder.graph.quantities * sizeof(double))
-    memset(brancher.at_zero, 0, bounder.graph.quantities)
-    for k in range(relaxation.envelopes):
-        envelope = &relaxation.envelope[k]
-        worth += envelope.violation * envelope.weight
-        size += relative_violation(bounder, envelope)
-    worth = greatest(worth, 1e-9 * (1e-9 + fabs(relaxation.lp.objective)))
-    for k in range(relaxation.envelopes):
-        envelope = &relaxation.envelope[k]
-        operation = &bounder.graph.operation[envelope.operation]
-        if envelope.violation <= 1e-10 * (relaxation.lp.unit[operation.result] * 1e-3 + fabs(relaxation.point[operation.result])):
-            continue
-        if envelope.violation > NEARLY_FEASIBLE * (fabs(relaxation.point[operation.result]) + 1e-3):
-            nearly_feasible = False
-        error = envelope.violation * envelope.weight + TUNE("PLAIN", 0.2) * worth * relative_violation(bounder, envelope) / size
-        if operation.kind == PRODUCT:
-            if bounds[operation.result].lo == 0 == bounds[operation.result].hi:
-                brancher.at_zero[operation.a] = brancher.at_zero[operation.b] = True
-        else:
-            shape = shape_of(operation, envelope.sign, bounds[operation.a])
-            brancher.at_zero[operation.a] |= shape == BROKEN
-            error *= TUNE("CONVEX", 0.05) if shape == CONVEX else 1
-        blame_operands(brancher, operation, error)
-    pass_blame_down(brancher)
-    bounder.relaxation.lp.work += 30 * relaxation.envelopes
-    return nearly_feasible
-
-
-cdef inline double relative_violation(const Bounder* bounder, const Envelope* envelope) noexcept nogil:
-    cdef int result = bounder.graph.operation[envelope.operation].result
-    cdef Interval root = bounder.root[result]
-    cdef double scale = least(root.hi - root.lo, 1e3 * (1 + fabs(bounder.relaxation.point[result])))
-    return envelope.violation / (scale + envelope.violation + 1e-300)
-
-
 cdef double split_point(const Brancher* brancher, const Node* node, int j) noexcept nogil:
     cdef Interval x = brancher.bounder.propagator.bounds[j]
     cdef double value = brancher.bounder.relaxation.point[j], width = x.hi - x.lo
-    if brancher.at_zero[j] and x.lo <= 0 <= x.hi:
+    if brancher.blame.at_zero[j] and x.lo <= 0 <= x.hi:
         return 0 if x.lo < 0 < x.hi else BESIDE_ZERO * clamp(x.lo + x.hi, -1, 1)
     if not width < 1e6 * (1 + least(fabs(x.lo), fabs(x.hi))):
         return middle(x.lo, x.hi)
@@ -161,15 +69,15 @@ cdef bint gather_candidates(Brancher* brancher, const Node* node) noexcept nogil
     brancher.fractional = brancher.candidates > 0
     if brancher.fractional:
         return False
-    cdef bint nearly_feasible = assign_blame(brancher)
+    cdef bint nearly_feasible = assign_blame(&brancher.blame)
     for j in range(graph.program.columns):
-        if brancher.error[j] > 0 and can_split(bounds[j].lo, bounds[j].hi, graph.quantity[j].integer):
+        if brancher.blame.error[j] > 0 and can_split(bounds[j].lo, bounds[j].hi, graph.quantity[j].integer):
             split = &brancher.candidate[brancher.candidates]
             split.column = j
             split.value = split_near(split_point(brancher, node, j), bounds[j].lo, bounds[j].hi,
                                      graph.quantity[j].integer)
             split.upper_first = point[j] > split.value + 0.5 * graph.quantity[j].integer
-            split.expected[0] = split.expected[1] = brancher.error[j]
+            split.expected[0] = split.expected[1] = brancher.blame.error[j]
             brancher.candidates += 1
     return nearly_feasible
 
@@ -206,7 +114,7 @@ cdef double likely_gain(const Brancher* brancher, const Split* split, int upper)
     cdef const Record* total = record_of(brancher, brancher.bounder.graph.program.columns, brancher.fractional, upper)
     cdef double usual = total.gain / total.expected if total.gain > 0 else 1
     cdef double prior = TUNE("PRIORI", 0.05) if brancher.fractional else TUNE("PRIOR", 1)
-    return split.expected[upper] * (own.gain + prior * usual) / (own.expected + prior)
+    return split.expected[upper] * ((own.gain + prior * usual) / (own.expected + prior) + (0 if brancher.fractional else TUNE("TRUST", 0.1)))
 
 
 cdef inline double score_of(const Brancher* brancher, double down, double up, double floor) noexcept nogil:
@@ -247,6 +155,8 @@ cdef Choice probe_both(Brancher* brancher, Split* split, double floor, bint may_
         note_gain(brancher, split.column, brancher.fractional, upper, gain[upper], split.expected[upper])
     if least(bound[0], bound[1]) == INFINITY:
         return EMPTIED
+    if not brancher.fractional:
+        floor += TUNE("TRUST", 0.1) * split.expected[0]
     split.score = score_of(brancher, least(gain[0], 1e100), least(gain[1], 1e100), floor)
     bounder.bound = greatest(bounder.bound, least(bound[0], bound[1]))
     if greatest(bound[0], bound[1]) < INFINITY or not may_narrow:

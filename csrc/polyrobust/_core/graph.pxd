@@ -72,6 +72,7 @@ cdef struct Graph:
     int relations
     int terms
     int steps
+    int model_steps  # the first ones, which state the model; the others only strengthen its relaxation
     Interval offset  # the objective's constant
 
 
@@ -100,4 +101,4 @@ cdef inline bint is_binary(const Quantity* quantity) noexcept nogil:
 
 
 # Fills in `values` from its first entries, the Program's variables. Undefined ones become NaN.
-cdef void evaluate_graph(const Graph* graph, double* values) noexcept nogil
+cdef void evaluate_graph(const Graph* graph, double* values, int steps) noexcept nogil

@@ -125,12 +125,12 @@ cdef class GraphBuilder(Arena):
         return index
 
 
-cdef void evaluate_graph(const Graph* graph, double* values) noexcept nogil:
+cdef void evaluate_graph(const Graph* graph, double* values, int steps) noexcept nogil:
     cdef const Operation* operation
     cdef const Relation* relation
     cdef double total
     cdef int s, k
-    for s in range(graph.steps):
+    for s in range(steps):
         if graph.step[s] >= 0:
             operation = &graph.operation[graph.step[s]]
             values[operation.result] = (

@@ -162,7 +162,7 @@ cdef void touch_incumbent(Lifted* self, const Node* node) noexcept nogil:
     cdef int k
     self.touched_at = node.cutoff
     memcpy(bounder.scratch, node.best, bounder.graph.program.variables * sizeof(double))
-    evaluate_graph(bounder.graph, bounder.scratch)
+    evaluate_graph(bounder.graph, bounder.scratch, bounder.graph.steps)
     follow_box(&bounder.relaxation)
     for k in range(bounder.relaxation.envelopes):
         envelope = &bounder.relaxation.envelope[k]

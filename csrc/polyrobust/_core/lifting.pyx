@@ -92,4 +92,5 @@ cdef class Lifter(GraphBuilder):
         graph.relation[0] = objective
         graph.relations -= 1
         graph.step[graph.steps - 1] = ~0
+        graph.model_steps = graph.steps
         return 0

@@ -1,14 +1,16 @@
-"""The log transform of Remark 3. It makes a posynomial's relaxation exact, given enough tangents."""
+"""The log transform of Remark 3. It makes a posynomial's relaxation exact, given enough tangents.
+
+Where monomials are pushed both ways it costs more rows than it saves nodes, so there only long ones get it.
+"""
 
 from libc.math cimport fabs, floor
 
-from polyrobust._core.graph cimport BOTH, LOG, Graph
+from polyrobust._core.graph cimport BOTH, LOG, UNDER, Graph
 from polyrobust._core.interval cimport EPS, greatest
 from polyrobust._core.program cimport Program
-from polyrobust._core.tune cimport TUNE
 
 cdef enum:
-    LONGEST_CHAIN = 5  # factors up to which a monomial keeps its products in the LP as well
+    LONGEST_CHAIN = 6  # factors up to which a monomial keeps its products in the LP as well
 
 
 cdef bint is_positive(Lifter lifter, int monomial) noexcept:
@@ -22,9 +24,20 @@ cdef bint is_positive(Lifter lifter, int monomial) noexcept:
     return True
 
 
-cdef bint is_beyond_quadratic(const Program* program, int monomial) noexcept:
-    cdef int start = program.factor_start[monomial], count = program.factor_start[monomial + 1] - start
-    return count > 2 or (count == 2 and (program.factor_power[start] != 1 or program.factor_power[start + 1] != 1))
+cdef bint is_geometric(Lifter lifter) noexcept:
+    """Whether the monomials are all positive and pushed down, and not all of them quadratic."""
+    cdef const Program* program = lifter.graph.program
+    cdef int monomial, start, count, result
+    cdef bint beyond_quadratic = False
+    for monomial in range(program.monomials):
+        result = lifter.quantity_of[program.columns + monomial]
+        if not is_positive(lifter, monomial) or lifter.graph.quantity[result].need != UNDER:
+            return False
+        start = program.factor_start[monomial]
+        count = program.factor_start[monomial + 1] - start
+        beyond_quadratic |= count > 2 or (count == 2 and (program.factor_power[start] != 1
+                                                          or program.factor_power[start + 1] != 1))
+    return beyond_quadratic
 
 
 cdef int add_logarithm(Lifter lifter, int quantity, int need, double power) except -1:
@@ -38,12 +51,10 @@ cdef int add_logarithms(Lifter lifter) except -1:
     cdef Graph* graph = &lifter.graph
     cdef const Program* program = graph.program
     cdef int monomial, k, result, need, start, end
-    cdef bint worthwhile = False
+    cdef bint geometric = is_geometric(lifter)
     for monomial in range(program.monomials):
-        worthwhile = worthwhile or (is_beyond_quadratic(program, monomial) and is_positive(lifter, monomial))
-    for monomial in range(program.monomials if worthwhile and TUNE("LOGS", 1) else 0):
         start, end = program.factor_start[monomial], program.factor_start[monomial + 1]
-        if not is_positive(lifter, monomial):
+        if not (geometric or (end - start > LONGEST_CHAIN and is_positive(lifter, monomial))):
             continue
         result = lifter.quantity_of[program.columns + monomial]
         need = graph.quantity[result].need

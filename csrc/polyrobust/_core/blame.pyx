@@ -1,0 +1,166 @@
+"""An operation's error counts by its dual, and by its part in the rows that the point violates.
+
+Duals alone would refine the binding rows for ever while another row is grossly violated.
+"""
+
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy, memset
+
+from polyrobust._core.curves cimport BROKEN, CONVEX, shape_of
+from polyrobust._core.graph cimport LOG, PRODUCT, Graph, Operation, Relation, Term, evaluate_graph
+from polyrobust._core.interval cimport TINY, Interval, clamp, finite, greatest, least, magnitude
+from polyrobust._core.relaxation cimport Envelope, Relaxation
+from polyrobust._core.tune cimport TUNE
+
+cdef double NEARLY_FEASIBLE = 1e-5  # a row's relative violation
+cdef double WIDEST = 1e3  # a width counts up to this multiple of 1 + the value
+
+
+cdef int prepare_blame(Blame* blame, Arena arena, Bounder* bounder) except -1:
+    blame.bounder = bounder
+    blame.error = arena.doubles(bounder.graph.quantities)
+    blame.truth = arena.doubles(bounder.graph.quantities)
+    blame.urgency = arena.doubles(bounder.graph.quantities)
+    blame.at_zero = arena.flags(bounder.graph.quantities)
+    return 0
+
+
+cdef double weigh_row(Blame* blame, const Relation* relation) noexcept nogil:
+    """Returns the row's relative violation, and makes its terms urgent in proportion."""
+    cdef const Bounder* bounder = blame.bounder
+    cdef const Term* term = bounder.graph.term
+    cdef double value, total = 0, size = TINY
+    cdef int k, q
+    for k in range(relation.start, relation.end):
+        total += term[k].coefficient * blame.truth[term[k].quantity]
+    cdef double violation = greatest(relation.lower - total, total - relation.upper)
+    if violation <= 0:
+        return 0
+    for k in range(relation.start, relation.end):
+        q = term[k].quantity
+        value = fabs(bounder.relaxation.point[q])
+        size += fabs(term[k].coefficient) * (TUNE("VALUE", 1) * value + TUNE("ROOTW", 0.01) * least(
+            bounder.root[q].hi - bounder.root[q].lo, WIDEST * (1 + value)))
+    if finite(violation):
+        size += violation
+    for k in range(relation.start, relation.end if not violation < 1e-9 * size else 0):
+        blame.urgency[term[k].quantity] += fabs(term[k].coefficient) / size
+    return violation / size if finite(violation) else 1
+
+
+cdef double weigh_rows(Blame* blame) noexcept nogil:
+    """Fills in the urgencies, from the rows down, and returns the largest relative violation."""
+    cdef const Graph* graph = blame.bounder.graph
+    cdef const Interval* bounds = blame.bounder.propagator.bounds
+    cdef const double* point = blame.bounder.relaxation.point
+    cdef const Operation* operation
+    cdef const Relation* relation
+    cdef double* urgency = blame.urgency
+    cdef double weight, worst = 0
+    cdef int s, k, q
+    for q in range(graph.program.variables):
+        blame.truth[q] = clamp(point[q], bounds[q].lo, bounds[q].hi)
+    evaluate_graph(graph, blame.truth, graph.model_steps)
+    memset(urgency, 0, graph.quantities * sizeof(double))
+    for s in range(graph.model_steps - 1, -1, -1):
+        if graph.step[s] >= 0:
+            operation = &graph.operation[graph.step[s]]
+            weight = urgency[operation.result]
+            if operation.kind == PRODUCT:
+                urgency[operation.a] += weight * fabs(point[operation.b])
+                urgency[operation.b] += weight * fabs(point[operation.a])
+            elif weight > 0 and point[operation.a] != 0:
+                urgency[operation.a] += weight * fabs(operation.p * point[operation.result] / point[operation.a])
+            continue
+        relation = &graph.relation[~graph.step[s]]
+        q = relation.defined
+        if relation.row > 0:
+            worst = greatest(worst, weigh_row(blame, relation))
+        elif q >= 0:
+            if q < graph.program.columns and not graph.program.lower[q] <= blame.truth[q] <= graph.program.upper[q]:
+                urgency[q] += 1 / (fabs(blame.truth[q]) + fabs(point[q]) + blame.bounder.relaxation.lp.unit[q]) \
+                    if finite(blame.truth[q]) else 0
+            for k in range(relation.start, relation.end - 1 if urgency[q] > 0 else 0):
+                urgency[graph.term[k].quantity] += urgency[q] * fabs(graph.term[k].coefficient)
+    return worst
+
+
+cdef inline double share_of_root(const Bounder* bounder, int q) noexcept nogil:
+    cdef Interval x = bounder.propagator.bounds[q], root = bounder.root[q]
+    if not finite(x.hi - x.lo):
+        return 10
+    return (x.hi - x.lo) / (least(root.hi - root.lo, 1e3 * (1 + magnitude(x))) + 1e-300)
+
+
+cdef void blame_operands(Blame* blame, const Operation* operation, double error) noexcept nogil:
+    cdef double a = 1, b = 0
+    if operation.kind == PRODUCT:
+        a, b = share_of_root(blame.bounder, operation.a), share_of_root(blame.bounder, operation.b)
+        if TUNE("SHARE", 1) == 0.5:
+            a, b = sqrt(a), sqrt(b)
+        elif TUNE("SHARE", 1) == 0:
+            a, b = a > 0, b > 0
+    blame.error[operation.a] += error * a / (a + b + 1e-300)
+    blame.error[operation.b] += error * b / (a + b + 1e-300)
+
+
+cdef void pass_blame_down(Blame* blame) noexcept nogil:
+    """To the columns, which alone are kept in a box; and from a mere shift of a column to that column."""
+    cdef const Graph* graph = blame.bounder.graph
+    cdef const Relation* relation
+    cdef double* error = blame.error
+    cdef double* unit = blame.bounder.relaxation.lp.unit
+    cdef double total
+    cdef int s, k, q
+    for s in range(graph.steps - 1, -1, -1):
+        if graph.step[s] >= 0:
+            q = graph.operation[graph.step[s]].result
+            if error[q] > 0:
+                blame_operands(blame, &graph.operation[graph.step[s]], error[q])
+            continue
+        relation = &graph.relation[~graph.step[s]]
+        q = relation.defined
+        if q < 0 or error[q] == 0 or (q < graph.program.columns and (
+                blame.at_zero[q] or relation.end - relation.start > 2) and TUNE("INTER", 1)):
+            continue
+        total = 1e-300
+        for k in range(relation.start, relation.end - 1):
+            total += fabs(graph.term[k].coefficient) * unit[graph.term[k].quantity]
+        for k in range(relation.start, relation.end - 1):
+            error[graph.term[k].quantity] += \
+                error[q] * fabs(graph.term[k].coefficient) * unit[graph.term[k].quantity] / total
+        error[q] = 0
+
+
+cdef bint assign_blame(Blame* blame) noexcept nogil:
+    cdef Bounder* bounder = blame.bounder
+    cdef const Relaxation* relaxation = &bounder.relaxation
+    cdef const Interval* bounds = bounder.propagator.bounds
+    cdef const Envelope* envelope
+    cdef const Operation* operation
+    cdef double error, total = 0, worst = weigh_rows(blame)
+    cdef double size = 1e-6 + fabs(relaxation.lp.objective + bounder.graph.offset.lo)
+    cdef double gap = bounder.graph.relation[0].upper - relaxation.lp.objective
+    cdef int k, shape
+    gap = greatest(gap, 1e-6 * size) if finite(gap) else size
+    memset(blame.error, 0, bounder.graph.quantities * sizeof(double))
+    memset(blame.at_zero, 0, bounder.graph.quantities)
+    for k in range(relaxation.envelopes):
+        envelope = &relaxation.envelope[k]
+        operation = &bounder.graph.operation[envelope.operation]
+        if envelope.violation <= 1e-13 * relaxation.lp.unit[operation.result] + 1e-11 * fabs(relaxation.point[operation.result]):
+            continue
+        total += envelope.violation * envelope.weight
+        error = envelope.violation * (TUNE("DUAL", 1) * envelope.weight + TUNE("PLAIN", 1) * gap * (
+            blame.urgency[operation.result] + 1e-6 / (relaxation.lp.usual_unit[operation.result] + envelope.violation)))
+        if operation.kind == PRODUCT:
+            if bounds[operation.result].lo == 0 == bounds[operation.result].hi:
+                blame.at_zero[operation.a] = blame.at_zero[operation.b] = True
+        else:
+            shape = shape_of(operation, envelope.sign, bounds[operation.a])
+            blame.at_zero[operation.a] |= shape == BROKEN
+            error *= TUNE("CONVEX", 0.05) if shape == CONVEX else 1
+        blame_operands(blame, operation, least(error, 1e100))
+    pass_blame_down(blame)
+    bounder.relaxation.lp.work += 20 * relaxation.envelopes + 3 * bounder.graph.terms
+    return worst <= NEARLY_FEASIBLE and (total < 2 * gap or bounder.propagator.cutoff > 1e308)
