@@ -39,7 +39,7 @@ cdef double weigh_row(Blame* blame, const Relation* relation) noexcept nogil:
     for k in range(relation.start, relation.end):
         q = term[k].quantity
         value = fabs(bounder.relaxation.point[q])
-        size += fabs(term[k].coefficient) * (TUNE("VALUE", 1) * value + TUNE("ROOTW", 0.01) * least(
+        size += fabs(term[k].coefficient) * (TUNE("VALUE", 1) * value + TUNE("ROOTW", 0.2) * least(
             bounder.root[q].hi - bounder.root[q].lo, WIDEST * (1 + value)))
     if finite(violation):
         size += violation
@@ -104,6 +104,16 @@ cdef void blame_operands(Blame* blame, const Operation* operation, double error)
     blame.error[operation.b] += error * b / (a + b + 1e-300)
 
 
+cdef inline bint keeps_blame(const Blame* blame, const Relation* relation) noexcept nogil:
+    cdef const Graph* graph = blame.bounder.graph
+    cdef int terms = relation.end - relation.start - 1
+    if blame.at_zero[relation.defined]:
+        return True
+    if terms == 2 and graph.term[relation.start + 1].quantity < graph.program.variables:
+        return False
+    return terms > 1
+
+
 cdef void pass_blame_down(Blame* blame) noexcept nogil:
     """To the columns, which alone are kept in a box; and from a mere shift of a column to that column."""
     cdef const Graph* graph = blame.bounder.graph
@@ -120,8 +130,7 @@ cdef void pass_blame_down(Blame* blame) noexcept nogil:
             continue
         relation = &graph.relation[~graph.step[s]]
         q = relation.defined
-        if q < 0 or error[q] == 0 or (q < graph.program.columns and (
-                blame.at_zero[q] or relation.end - relation.start > 2) and TUNE("INTER", 1)):
+        if q < 0 or error[q] == 0 or (q < graph.program.columns and keeps_blame(blame, relation)):
             continue
         total = 1e-300
         for k in range(relation.start, relation.end - 1):

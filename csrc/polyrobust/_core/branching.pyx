@@ -113,8 +113,8 @@ cdef double likely_gain(const Brancher* brancher, const Split* split, int upper)
     cdef const Record* own = record_of(brancher, split.column, brancher.fractional, upper)
     cdef const Record* total = record_of(brancher, brancher.bounder.graph.program.columns, brancher.fractional, upper)
     cdef double usual = total.gain / total.expected if total.gain > 0 else 1
-    cdef double prior = TUNE("PRIORI", 0.05) if brancher.fractional else TUNE("PRIOR", 1)
-    return split.expected[upper] * ((own.gain + prior * usual) / (own.expected + prior) + (0 if brancher.fractional else TUNE("TRUST", 0.1)))
+    cdef double prior = TUNE("PRIORI", 0.05) if brancher.fractional else TUNE("PRIOR", 3)
+    return split.expected[upper] * ((own.gain + prior * usual) / (own.expected + prior) + (0 if brancher.fractional else TUNE("TRUST", 0.4)))
 
 
 cdef inline double score_of(const Brancher* brancher, double down, double up, double floor) noexcept nogil:
@@ -156,7 +156,7 @@ cdef Choice probe_both(Brancher* brancher, Split* split, double floor, bint may_
     if least(bound[0], bound[1]) == INFINITY:
         return EMPTIED
     if not brancher.fractional:
-        floor += TUNE("TRUST", 0.1) * split.expected[0]
+        floor += TUNE("TRUST", 0.4) * split.expected[0]
     split.score = score_of(brancher, least(gain[0], 1e100), least(gain[1], 1e100), floor)
     bounder.bound = greatest(bounder.bound, least(bound[0], bound[1]))
     if greatest(bound[0], bound[1]) < INFINITY or not may_narrow:
@@ -180,7 +180,7 @@ cdef void bring_best_forward(Brancher* brancher, int first) noexcept nogil:
 
 cdef bint is_reliable(const Brancher* brancher, const Split* split) noexcept nogil:
     cdef const Record* record = record_of(brancher, split.column, brancher.fractional, 0)
-    return least(record[0].count, record[1].count) >= (TUNE("RELI", 2) if brancher.fractional else TUNE("REL", 2))
+    return least(record[0].count, record[1].count) >= (TUNE("RELI", 2) if brancher.fractional else TUNE("REL", 0))
 
 
 cdef Choice choose_split(Brancher* brancher, const Node* node, bint may_narrow) noexcept nogil:

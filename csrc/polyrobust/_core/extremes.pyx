@@ -27,7 +27,7 @@ cdef int next_target(Bounder* bounder, unsigned char* wanted) noexcept nogil:
         if wanted[side]:
             j = side >> 1
             distance = bounds[j].hi - lp.value[j] if side & 1 else lp.value[j] - bounds[j].lo
-            if distance <= (0.999 if bounder.graph.quantity[j].integer and False else TUNE("FILTER", 0.02) * lp.unit[j]):
+            if distance <= (0.999 if bounder.graph.quantity[j].integer and False else TUNE("FILTER", 0.05) * lp.unit[j]):
                 wanted[side] = False
             elif least(distance / lp.unit[j], 1e9) < nearest:
                 chosen, nearest = side, least(distance / lp.unit[j], 1e9)

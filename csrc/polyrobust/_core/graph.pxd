@@ -67,6 +67,7 @@ cdef struct Graph:
     int* step  # operations, and relations as ~index, with each quantity defined before its use
     Multiple* multiple
     int multiples
+    int one  # the quantity that is always 1
     int quantities
     int operations
     int relations

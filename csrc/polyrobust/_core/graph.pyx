@@ -90,14 +90,21 @@ cdef class GraphBuilder(Arena):
         return result
 
     cdef int find_product(self, int a, int b) noexcept:
-        if a != b:
-            return self.find(PRODUCT, min(a, b), max(a, b), 0)
-        return a if is_binary(&self.graph.quantity[a]) else self.find(POWER, a, a, 2)
+        cdef const Operation* operation
+        if a == b:
+            return a if is_binary(&self.graph.quantity[a]) else self.find(POWER, a, a, 2)
+        a, b = min(a, b), max(a, b)
+        if self.graph.quantity[b].operation >= 0:
+            operation = &self.graph.operation[self.graph.quantity[b].operation]
+            if operation.kind == POWER and operation.a == a and operation.p == floor(operation.p):
+                return self.graph.one if operation.p == -1 else self.find(POWER, a, a, operation.p + 1)
+        return self.find(PRODUCT, a, b, 0)
 
     cdef int product(self, int a, int b) except -1:
-        if a != b:
-            return self.operate(PRODUCT, min(a, b), max(a, b), 0)
-        return a if is_binary(&self.graph.quantity[a]) else self.operate(POWER, a, a, 2)
+        cdef int result = self.find_product(a, b)
+        if result >= 0:
+            return result
+        return self.operate(POWER, a, a, 2) if a == b else self.operate(PRODUCT, min(a, b), max(a, b), 0)
 
     cdef int add_term(self, int quantity, double coefficient, double radius) except -1:
         cdef Graph* graph = &self.graph
@@ -130,6 +137,7 @@ cdef void evaluate_graph(const Graph* graph, double* values, int steps) noexcept
     cdef const Relation* relation
     cdef double total
     cdef int s, k
+    values[graph.one] = 1
     for s in range(steps):
         if graph.step[s] >= 0:
             operation = &graph.operation[graph.step[s]]

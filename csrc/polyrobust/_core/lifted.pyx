@@ -128,6 +128,14 @@ cdef inline bint leave(Lifted* self, Node* node, bint still_open) noexcept nogil
     return True
 
 
+cdef double reach_of(const Node* node, int variables) noexcept nogil:
+    cdef double farthest = 1e3
+    cdef int j
+    for j in range(variables):
+        farthest = greatest(farthest, greatest(node.lower[j], -node.upper[j]))
+    return 1e3 * farthest
+
+
 cdef bint reduce(void* state, Node* node) noexcept nogil:
     cdef Lifted* self = <Lifted*>state
     cdef Bounder* bounder = &self.bounder
@@ -145,6 +153,7 @@ cdef bint reduce(void* state, Node* node) noexcept nogil:
         wake_all(propagator)
     bounder.relaxation.lp.clock = node.clock
     bounder.bound = node.bound
+    propagator.reach = reach_of(node, bounder.graph.program.variables)
     set_cutoff(propagator, node.cutoff)
     if not (impose_box(propagator, node.lower, node.upper) and propagate(propagator)
             and cut_tails(propagator, self.tail_scratch) and propagate(propagator)):

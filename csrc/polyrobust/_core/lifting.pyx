@@ -77,6 +77,7 @@ cdef class Lifter(GraphBuilder):
             self.quantity_of[j] = j if j < program.columns else -1
         for j in range(program.columns):
             self.add_quantity(interval(program.lower[j], program.upper[j]), program.integer[j], program.nonzero[j])
+        graph.one = self.add_quantity(interval(1, 1), True, True)
         cdef Squares squares = Squares(self)
         self.close_relation(-INFINITY, INFINITY, 0)  # keeps the objective's place
         graph.steps = 0

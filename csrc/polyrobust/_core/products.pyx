@@ -12,15 +12,12 @@ from polyrobust._core.interval cimport Interval, greatest, is_odd, power_of_nonn
 from polyrobust._errors import ModelError
 
 cdef enum:
-    FEW_TERMS = 3  # any single term is multiplied into a sum of at most this many
     EXPANSION_LIMIT = 200000  # the products of two terms that `expand` may spend on one product or power
 
 
 cdef bint should_multiply_out(const Monomial* monomial, Sum other) noexcept:
-    """The policy for a single term times a sum. The alternative is a column for the sum."""
+    """Only a quadratic is multiplied out. Otherwise a column for the sum gives fewer and tighter products."""
     cdef int i
-    if other.count <= FEW_TERMS:
-        return True
     for i in range(other.count):
         if other.terms[i].monomial.count > 0 and not is_linear(other.terms[i].monomial):
             return False

@@ -9,6 +9,7 @@ cdef struct Propagator:
     Graph* graph
     Interval* bounds  # [quantities]
     double cutoff
+    double reach  # how far out an unbounded variable may be pushed, so that a runaway stays within the LP's range
 
     # Quantity q is in the steps watcher[watch_start[q] .. watch_start[q + 1]].
     int* watch_start

@@ -21,6 +21,7 @@ from polyrobust._core.interval cimport (
 cdef double GAIN_TAKEN = 1e-3
 cdef double GAIN_PASSED = 0.03
 cdef double FARTHEST_BOUND = 1e200  # keeps products with coefficients finite
+cdef double FIRST_REACH = 1e6
 cdef double UNDERFLOW = 1e-280  # a term counts as at least this large in the rounding error
 
 cdef enum:
@@ -39,6 +40,7 @@ cdef int prepare_propagator(Propagator* propagator, Arena arena, Graph* graph) e
     cdef const Relation* relation
     propagator.graph = graph
     propagator.cutoff = INFINITY
+    propagator.reach = FIRST_REACH
     propagator.bounds = <Interval*>arena.take(graph.quantities, sizeof(Interval))
     propagator.watch_start = arena.ints(graph.quantities + 2)
     propagator.watcher = arena.ints(graph.terms + 3 * graph.operations)
@@ -143,6 +145,9 @@ cdef bint impose(Propagator* propagator, int quantity, double lo, double hi) noe
 cdef inline bint narrow(Propagator* propagator, int quantity, double lo, double hi) noexcept nogil:
     if not (lo > propagator.bounds[quantity].lo or hi < propagator.bounds[quantity].hi):
         return True
+    if quantity < propagator.graph.program.variables:
+        lo = least(lo, propagator.reach) if propagator.bounds[quantity].hi == INFINITY == hi else lo
+        hi = greatest(hi, -propagator.reach) if propagator.bounds[quantity].lo == -INFINITY == lo else hi
     return tighten(propagator, quantity, lo, hi, GAIN_TAKEN, GAIN_PASSED)
 
 

@@ -13,7 +13,6 @@ from polyrobust._core.basis cimport (
 )
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.interval cimport clamp, finite, greatest, least
-from polyrobust._core.tune cimport TUNE
 from polyrobust._core.lp cimport AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 
 # Tolerances, in each line's own unit.
@@ -41,7 +40,7 @@ cdef void measure_lines(Lp* lp) noexcept nogil:
             lp.usual_unit[j] = least(hi - lo, GREATEST_UNIT) if hi - lo > 1e-12 else 1
         lp.unit[j] = clamp(hi - lo, LEAST_UNIT * (near + lp.usual_unit[j] * (1 if hi == lo else 1e-2)),
                            GREATEST_UNIT * greatest(near, 1))
-        lp.tolerance[j] = TUNE("FEAS", 1e-9) * lp.unit[j]
+        lp.tolerance[j] = FEASIBILITY * lp.unit[j]
     for j in range(lp.rows):
         measure_row(lp, j)
     lp.work += 2 * lp.row_start[lp.rows]
@@ -53,7 +52,7 @@ cdef inline void measure_row(Lp* lp, int row) noexcept nogil:
     for k in range(lp.row_start[row], lp.row_start[row + 1]):
         unit = greatest(unit, fabs(lp.entry_value[k]) * lp.unit[lp.entry_column[k]])
     lp.unit[lp.columns + row] = unit
-    lp.tolerance[lp.columns + row] = TUNE("FEAS", 1e-9) * unit
+    lp.tolerance[lp.columns + row] = FEASIBILITY * unit
 
 
 cdef inline double column_side(Lp* lp, int j, bint upper) noexcept nogil:
@@ -109,10 +108,6 @@ cdef void restart(Lp* lp, double slack) noexcept nogil:
     for j in range(lp.order):
         hold_where_dual_feasible(lp, lp.kernel_row[j], slack)
     compute_values(lp)
-    if TUNE("PERT", 0) > 0:
-        for j in range(lp.columns + lp.rows):
-            if lp.place[j] == AT_LOWER or lp.place[j] == AT_UPPER:
-                lp.dual[j] += (TUNE("PERT", 0) if lp.place[j] == AT_LOWER else -TUNE("PERT", 0)) * slack * (1 + ((j * 2654435761U) >> 8 & 255) / 256.0) / lp.unit[j]
     lp.objective = 0
     for j in range(lp.columns):
         lp.objective += lp.cost[j] * lp.value[j]
@@ -293,15 +288,11 @@ cdef Verdict solve_dual(Lp* lp, double cutoff, int pivot_limit) noexcept nogil:
     restart(lp, OPTIMALITY * unit)
     for count in range(pivot_limit):
         if lp.objective > cutoff:
-            if TUNE("PERT", 0) > 0:
-                compute_duals(lp)
             return offer_duals(lp, CUT_OFF)
         if count & PIVOTS_BETWEEN_CLOCKS == PIVOTS_BETWEEN_CLOCKS and must_stop(lp.clock):
             break
         held = most_violated(lp)
         if held < 0:
-            if TUNE("PERT", 0) > 0:
-                compute_duals(lp)
             return offer_duals(lp, SOLVED)
         sign = 1 if lp.value[held] < lp.lower[held] else -1
         violation = greatest(lp.lower[held] - lp.value[held], lp.value[held] - lp.upper[held])
