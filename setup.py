@@ -12,7 +12,7 @@ CORE = SOURCES / "polyrobust" / "_core"
 # These follow CFLAGS, so that a system's own -O2 does not slow the core. A quick build can set -O0 here.
 OPTIMIZE = os.environ.get("POLYROBUST_OPTIMIZE", "-O3")
 # Contraction stays off because the error-free transformations need each operation rounded on its own.
-FLAGS = [OPTIMIZE, "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv"]
+FLAGS = [OPTIMIZE, "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
 # Extra compiler and linker flags, such as -fsanitize=address; they also turn Cython's own checks on.
 CHECKED = shlex.split(os.environ.get("POLYROBUST_CHECK_FLAGS", ""))
 

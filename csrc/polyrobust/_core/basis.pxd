@@ -4,7 +4,7 @@ from polyrobust._core.lp cimport Lp
 
 # Sets rho (over the held rows) and alpha (over the columns that are not basic) so that line = their combination.
 cdef void express_line(Lp* lp, int line) noexcept nogil
-# Sets `direction` and `moved` to how every line changes when one held line rises by 1 and the others stay.
+# Sets `direction`, `change` and `moved` to how every line changes when one held line rises by 1 and the others stay.
 cdef void trace_release(Lp* lp, int line) noexcept nogil
 # After those two calls, holds the first line in place of the second. The caller sets `place`.
 cdef void exchange(Lp* lp, int held, int released, double pivot) noexcept nogil

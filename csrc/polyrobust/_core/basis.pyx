@@ -1,34 +1,11 @@
-"""The explicit inverse of the kernel. Relaxations are very sparse, so every update skips zeros."""
+"""The explicit inverse of the kernel, whose updates skip the rows that do not change."""
 
 from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.lp cimport AT_LOWER, BASIC
-
-
-cdef extern from *:
-    """
-    #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__SANITIZE_THREAD__)
-    #define PR_CLONED __attribute__((target_clones("avx2", "default")))
-    #else
-    #define PR_CLONED
-    #endif
-    PR_CLONED static void pr_add_multiple(double* restrict y, double a, const double* restrict x, int n) {
-        for (int i = 0; i < n; i++) y[i] += a * x[i];
-    }
-    PR_CLONED static double pr_dot(const double* x, const double* y, int n) {
-        double lane[8] = {0}, total = 0;
-        int i = 0;
-        for (; i + 8 <= n; i += 8)
-            for (int k = 0; k < 8; k++) lane[k] += x[i + k] * y[i + k];
-        for (; i < n; i++) total += x[i] * y[i];
-        return total + ((lane[0] + lane[4]) + (lane[1] + lane[5])) + ((lane[2] + lane[6]) + (lane[3] + lane[7]));
-    }
-    """
-    double dot "pr_dot"(const double* x, const double* y, int n) noexcept nogil
-    void add_multiple "pr_add_multiple"(double* y, double a, const double* x, int n) noexcept nogil
-
+from polyrobust._core.simplex_loops cimport add_multiple, add_outer, apply_matrix
 
 cdef double NOISE = 1e-13  # in units, an entry this small is rounding and is dropped
 cdef double LEAST_FACTOR_PIVOT = 1e-8
@@ -36,34 +13,43 @@ cdef double PREFERENCE = 0.05  # the row's own first column is the pivot unless 
 
 cdef enum:
     UPDATES_BEFORE_FACTORING = 150
-    SPARSE_SHARE = 6  # a row of the inverse is updated by index when under one entry in this many is nonzero
+    SPARSE_SHARE = 10  # a row of the inverse is updated by index when under one entry in this many is nonzero
 
 
 cdef inline double* row_of(Lp* lp, int position) noexcept nogil:
     return lp.inverse + <Py_ssize_t>position * lp.stride
 
 
+cdef inline void clear_rho(Lp* lp) noexcept nogil:
+    memset(lp.rho, 0, (lp.order + 3 & ~3) * sizeof(double))
+
+
 cdef void express_in_rows(Lp* lp, int line) noexcept nogil:
-    cdef int k, r, position, count = 0
+    cdef int k, r, position, order = lp.order, count = 0
     cdef double* rho = lp.rho
-    cdef double noise = NOISE * lp.unit[line]
+    cdef int* support = lp.rho_support
+    cdef const int* kernel_row = lp.kernel_row
+    cdef const double* unit = lp.unit
+    cdef double noise = NOISE * unit[line]
+    cdef bint kept
     if line < lp.columns:
-        memcpy(rho, row_of(lp, lp.position[line]), lp.order * sizeof(double))
+        memcpy(rho, row_of(lp, lp.position[line]), order * sizeof(double))
     else:
-        memset(rho, 0, lp.order * sizeof(double))
+        clear_rho(lp)
         for k in range(lp.row_start[line - lp.columns], lp.row_start[line - lp.columns + 1]):
             position = lp.position[lp.entry_column[k]]
-            if position >= 0:
-                add_multiple(rho, lp.entry_value[k], row_of(lp, position), lp.order)
-                lp.work += lp.order >> 1
-    for r in range(lp.order):
-        if rho[r] != 0:
-            if fabs(rho[r]) * lp.unit[lp.kernel_row[r]] > noise:
-                lp.rho_support[count] = r
-                count += 1
-            else:
-                rho[r] = 0
+            if position >= 0 and lp.entry_value[k] != 0:
+                add_multiple(rho, lp.entry_value[k], row_of(lp, position), order)
+                lp.work += order >> 2
+    for r in range(order):
+        kept = fabs(rho[r]) * unit[kernel_row[r]] > noise
+        rho[r] *= kept
+        support[count] = r
+        count += kept
+    for r in range(order, order + 3 & ~3):
+        rho[r] = 0
     lp.rho_count = count
+    lp.work += order
 
 
 cdef void express_line(Lp* lp, int line) noexcept nogil:
@@ -86,107 +72,122 @@ cdef void express_line(Lp* lp, int line) noexcept nogil:
 
 cdef void trace_columns(Lp* lp, int line) noexcept nogil:
     """The part of `trace_release` that an update of the inverse needs: the basic columns."""
-    cdef int c, k, r, count = 0
-    cdef double* change = lp.slopes
-    cdef double* source
-    cdef double factor, noise = NOISE / lp.unit[line]
+    cdef int c, k, r, order = lp.order, count = 0
+    cdef double* change = lp.change
+    cdef int* moved = lp.moved
+    cdef const int* kernel_column = lp.kernel_column
+    cdef const double* unit = lp.unit
+    cdef const double* source
+    cdef double factor, noise = NOISE / unit[line]
     cdef Py_ssize_t stride = lp.stride
     if line >= lp.columns:
         source = lp.inverse + lp.position[line]
-        for c in range(lp.order):
+        for c in range(order):
             change[c] = source[c * stride]
     else:
-        memset(change, 0, lp.order * sizeof(double))
+        memset(change, 0, order * sizeof(double))
         for k in range(lp.column_start[line], lp.column_start[line + 1]):
             r = lp.position[lp.columns + lp.column_row[k]]
             if r >= 0:
                 source = lp.inverse + r
                 factor = lp.entry_value[lp.column_entry[k]]
-                for c in range(lp.order):
+                for c in range(order):
                     change[c] -= factor * source[c * stride]
-                lp.work += 2 * lp.order
-    for c in range(lp.order):
-        if change[c] != 0 and fabs(change[c]) > noise * lp.unit[lp.kernel_column[c]]:
-            lp.direction[lp.kernel_column[c]] = change[c]
-            lp.moved[count] = lp.kernel_column[c]
-            count += 1
-    lp.moved_count = lp.moved_columns = count
-    lp.work += 3 * lp.order
+                lp.work += order
+                count = 1
+        order *= count  # a column that is in no held row moves nothing
+        count = 0
+    for c in range(order):
+        moved[count] = c
+        count += fabs(change[c]) > noise * unit[kernel_column[c]]
+    lp.moved_count = count
+    lp.work += 2 * order
+
+
+cdef inline void multiply_long_rows(Lp* lp, double* x, int first, int last) noexcept nogil:
+    cdef const int* column = lp.entry_column
+    cdef const double* value = lp.entry_value
+    cdef double total
+    cdef int row, k
+    for row in range(first, last):
+        total = 0
+        for k in range(lp.row_start[row], lp.row_start[row + 1]):
+            total += value[k] * x[column[k]]
+        x[lp.columns + row] = total
+
+
+cdef void multiply_rows(Lp* lp, double* x) noexcept nogil:
+    """Fills in the rows' entries of a vector over the lines."""
+    cdef const int* column = lp.entry_column + lp.row_start[lp.first_triple]
+    cdef const double* value = lp.entry_value + lp.row_start[lp.first_triple]
+    cdef Py_ssize_t line
+    multiply_long_rows(lp, x, 0, lp.first_triple)
+    for line in range(lp.columns + lp.first_triple, lp.columns + lp.last_triple):
+        x[line] = value[0] * x[column[0]] + value[1] * x[column[1]] + value[2] * x[column[2]]
+        value += 3
+        column += 3
+    multiply_long_rows(lp, x, lp.last_triple, lp.rows)
+    lp.work += lp.row_start[lp.rows]
 
 
 cdef void trace_release(Lp* lp, int line) noexcept nogil:
-    cdef int s, k, j, row
-    cdef double change
-    cdef double* direction = lp.direction + lp.columns
-    cdef unsigned char* is_moved = lp.is_moved
-    cdef int* moved = lp.moved
+    cdef int s
     trace_columns(lp, line)
-    cdef int count = lp.moved_count
-    for s in range(-(line < lp.columns), lp.moved_columns):
-        j = line if s < 0 else moved[s]
-        change = 1 if s < 0 else lp.direction[j]
-        for k in range(lp.column_start[j], lp.column_start[j + 1]):
-            row = lp.column_row[k]
-            direction[row] = (direction[row] if is_moved[row] else 0) + change * lp.entry_value[lp.column_entry[k]]
-            moved[count] = row
-            count += not is_moved[row]
-            is_moved[row] = True
-        lp.work += 4 * (lp.column_start[j + 1] - lp.column_start[j])
-    lp.moved_count = lp.moved_columns
-    for s in range(lp.moved_columns, count):
-        row = moved[s]
-        is_moved[row] = False
-        moved[lp.moved_count] = lp.columns + row
-        lp.moved_count += lp.position[lp.columns + row] < 0
+    memset(lp.direction, 0, lp.columns * sizeof(double))
+    for s in range(lp.moved_count):
+        lp.direction[lp.kernel_column[lp.moved[s]]] = lp.change[lp.moved[s]]
+    lp.direction[line] = 1
+    multiply_rows(lp, lp.direction)
 
 
-cdef void eliminate(Lp* lp, int skipped, double pivot) noexcept nogil:
+cdef void eliminate(Lp* lp, double pivot) noexcept nogil:
     cdef int s, t
-    cdef double factor
+    cdef double factor, scale = -1 / pivot
     cdef double* target
-    cdef bint sparse = SPARSE_SHARE * lp.rho_count < lp.order
-    for s in range(lp.moved_columns if lp.rho_count else 0):
-        if lp.moved[s] == skipped:
-            continue
-        factor = -lp.direction[lp.moved[s]] / pivot
-        target = row_of(lp, lp.position[lp.moved[s]])
-        if sparse:
-            for t in range(lp.rho_count):
-                target[lp.rho_support[t]] += factor * lp.rho[lp.rho_support[t]]
-        else:
-            add_multiple(target, factor, lp.rho, lp.order)
-    lp.work += lp.moved_columns * (2 * lp.rho_count if sparse else lp.order >> 1)
+    if SPARSE_SHARE * lp.rho_count >= lp.order:
+        add_outer(lp.inverse, lp.stride, lp.moved, lp.moved_count, lp.change, scale, lp.rho, lp.order)
+        lp.work += lp.moved_count * (lp.order >> 2)
+        return
+    for s in range(lp.moved_count if lp.rho_count else 0):
+        factor = scale * lp.change[lp.moved[s]]
+        target = row_of(lp, lp.moved[s])
+        for t in range(lp.rho_count):
+            target[lp.rho_support[t]] += factor * lp.rho[lp.rho_support[t]]
+    lp.work += 2 * lp.moved_count * lp.rho_count
 
 
 cdef void exchange(Lp* lp, int held, int released, double pivot) noexcept nogil:
-    cdef int c, r, s, last = lp.order - 1
+    """A basic column that becomes held is eliminated like the others, and then overwritten or dropped."""
+    cdef int c, r, s, order = lp.order
     cdef double* target
-    eliminate(lp, held, pivot)
+    cdef double scale = 1 / pivot
+    cdef Py_ssize_t stride = lp.stride
+    eliminate(lp, pivot)
     lp.updates += 1
     if released < lp.columns:
-        c = lp.position[held] if held < lp.columns else lp.order
+        c = lp.position[held] if held < lp.columns else order
         target = row_of(lp, c)
-        memset(target, 0, lp.order * sizeof(double))
-        for s in range(lp.rho_count):
-            target[lp.rho_support[s]] = -lp.rho[lp.rho_support[s]] / pivot
+        for s in range(order):
+            target[s] = -scale * lp.rho[s]
         lp.position[held] = -1
         lp.kernel_column[c] = released
         lp.position[released] = c
     if held >= lp.columns:
-        r = lp.position[released] if released >= lp.columns else lp.order
+        r = lp.position[released] if released >= lp.columns else order
+        target = lp.inverse + r
         if released < lp.columns:
-            for c in range(lp.order):
-                row_of(lp, c)[r] = 0
-            row_of(lp, r)[r] = 1 / pivot
+            for c in range(order):
+                target[c * stride] = 0
+            target[r * stride] = scale
             lp.order += 1
         else:
             lp.position[released] = -1
-        for s in range(lp.moved_columns):
-            row_of(lp, lp.position[lp.moved[s]])[r] = lp.direction[lp.moved[s]] / pivot
+        for s in range(lp.moved_count):
+            target[lp.moved[s] * stride] = scale * lp.change[lp.moved[s]]
         lp.kernel_row[r] = held
         lp.position[held] = r
     elif released >= lp.columns:
-        shrink(lp, lp.position[held], lp.position[released], last)
+        shrink(lp, lp.position[held], lp.position[released], order - 1)
         lp.position[held] = lp.position[released] = -1
 
 
@@ -295,24 +296,18 @@ cdef void compute_values(Lp* lp) noexcept nogil:
         for k in range(lp.row_start[row], lp.row_start[row + 1]):
             total -= lp.entry_value[k] * value[lp.entry_column[k]]
         sides[r] = total
-    for c in range(lp.order):
-        value[lp.kernel_column[c]] = dot(row_of(lp, c), sides, lp.order)
-    for row in range(lp.rows):
-        if lp.position[lp.columns + row] < 0:
-            total = 0
-            for k in range(lp.row_start[row], lp.row_start[row + 1]):
-                total += lp.entry_value[k] * value[lp.entry_column[k]]
-            value[lp.columns + row] = total
-    lp.work += (lp.order * lp.order >> 1) + 2 * lp.row_start[lp.rows]
+    apply_matrix(lp.inverse, lp.stride, sides, lp.order, lp.kernel_column, value)
+    multiply_rows(lp, value)
+    lp.work += (lp.order * lp.order >> 2) + 6 * lp.order
 
 
 cdef void compute_duals(Lp* lp) noexcept nogil:
     cdef int c, r, k, row
-    memset(lp.rho, 0, lp.order * sizeof(double))
+    clear_rho(lp)
     for c in range(lp.order):
         if lp.cost[lp.kernel_column[c]] != 0:
             add_multiple(lp.rho, lp.cost[lp.kernel_column[c]], row_of(lp, c), lp.order)
-            lp.work += lp.order >> 1
+            lp.work += lp.order >> 2
     memcpy(lp.dual, lp.cost, lp.columns * sizeof(double))
     memset(lp.dual + lp.columns, 0, lp.rows * sizeof(double))
     for r in range(lp.order):

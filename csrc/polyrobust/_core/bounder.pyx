@@ -32,20 +32,17 @@ cdef bint solve_box(Bounder* bounder) noexcept nogil:
     return solve(bounder)
 
 
-cdef int move_tangents(Bounder* bounder, double* gain) noexcept nogil:
-    """`gain` becomes the rise in the bound that the duals promise."""
+cdef int move_tangents(Bounder* bounder) noexcept nogil:
     cdef Relaxation* relaxation = &bounder.relaxation
     cdef Envelope* envelope
     cdef const Operation* operation
     cdef int k, moved = 0
-    gain[0] = 0
     for k in range(relaxation.envelopes):
         envelope = &relaxation.envelope[k]
         operation = &bounder.graph.operation[envelope.operation]
         if envelope.first_touch >= 0 and envelope.violation > LEAST_CUT * relaxation.lp.unit[operation.result] \
                 and move_tangent(relaxation, envelope, relaxation.point[operation.a], 0.1 * envelope.violation):
             moved += 1
-            gain[0] += envelope.violation * envelope.weight
     return moved
 
 
@@ -73,9 +70,9 @@ cdef bint solve_in_rounds(Bounder* bounder, int rounds) noexcept nogil:
         before = relaxation.lp.objective
         gap = bounder.graph.relation[0].upper - before
         gap = gap if finite(gap) else TUNE("NOGAP", 0.1) * fabs(before + bounder.graph.offset.lo)
-        added = move_tangents(bounder, &gain)
-        added = (added if gain > TUNE("GAIN", 0.02) * gap or gain == 0 else 0) + load_violated_rows(&bounder.lazy)
-        if added == 0 and gain == 0:
+        gain = promised_gain(bounder)
+        added = move_tangents(bounder) if gain > TUNE("GAIN", 0.05) * gap or (gain == 0 and TUNE("ZERO", 1)) else 0
+        if added + load_violated_rows(&bounder.lazy) == 0:
             break
         if not solve(bounder):
             return False

@@ -14,6 +14,8 @@ cdef struct Lp:
     int rows
     int row_capacity
     int entry_capacity
+    int first_triple  # the rows first_triple .. last_triple have three entries each
+    int last_triple
 
     # Row i has the entries row_start[i] .. row_start[i + 1]. It holds for some coefficients within the radii.
     int* row_start
@@ -35,6 +37,7 @@ cdef struct Lp:
     double* unit  # the size of a change that matters
     double* usual_unit  # [columns], the unit before any narrowing: rounding stays in proportion to it
     double* tolerance
+    double* gate  # the tolerance of a basic line, and infinity for a held one
     double* weight  # Devex reference weights
 
     # The kernel is the square matrix of the held rows and the basic columns; its inverse is kept explicitly.
@@ -55,13 +58,13 @@ cdef struct Lp:
     int* rho_support
     int rho_count
     double* direction  # [lines]
-    int* moved
+    double* change  # [order], the same for the basic columns by their positions
+    int* moved  # the positions where that is not zero
     int moved_count
-    int moved_columns
-    unsigned char* is_moved
 
     int* candidates
     double* slopes
+    double* ratios
     double* multiplier  # [rows], what the last solve offers as a proof
     double* reduced  # [columns], as the certificate worked them out
     double* reduced_error

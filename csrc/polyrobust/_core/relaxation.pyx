@@ -53,8 +53,7 @@ cdef void add_envelope(Relaxation* relaxation, int index, int sign, int rows) no
         open_row(lp, -INFINITY, INFINITY)
         append_entry(lp, operation.result, sign, 0)
         append_entry(lp, operation.a, 0, 0)
-        if operation.kind == PRODUCT:
-            append_entry(lp, operation.b, 0, 0)
+        append_entry(lp, operation.b if operation.kind == PRODUCT else relaxation.graph.one, 0, 0)
 
 
 cdef int build_relaxation(Relaxation* relaxation, Arena arena, Propagator* propagator, int lazy_rows,
@@ -84,7 +83,8 @@ cdef int build_relaxation(Relaxation* relaxation, Arena arena, Propagator* propa
             if count > 0:
                 add_envelope(relaxation, k, sign, count)
     relaxation.touch = <float*>arena.take(relaxation.touches, sizeof(float))
-    relaxation.fixed_rows = lp.rows
+    relaxation.fixed_rows = lp.last_triple = lp.rows
+    lp.first_triple = graph.relations
     index_columns(lp)
     forget_envelopes(relaxation)
     return 0

@@ -14,6 +14,7 @@ from polyrobust._core.basis cimport (
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.interval cimport clamp, finite, greatest, least
 from polyrobust._core.lp cimport AT_LOWER, AT_UPPER, AT_ZERO, BASIC
+from polyrobust._core.simplex_loops cimport advance, most_violated
 
 # Tolerances, in each line's own unit.
 cdef double FEASIBILITY = 1e-9
@@ -28,6 +29,7 @@ cdef double PIVOT_AGREEMENT = 1e-6
 
 cdef enum:
     PIVOTS_BETWEEN_CLOCKS = 31
+    FLIPS_TRACED = 3  # with more, it is cheaper to work out all the values again
 
 
 cdef void measure_lines(Lp* lp) noexcept nogil:
@@ -95,6 +97,7 @@ cdef inline void hold_where_dual_feasible(Lp* lp, int line, double slack) noexce
     elif place == AT_ZERO or not finite(lp.upper[line] if place == AT_UPPER else lp.lower[line]):
         place = AT_LOWER if finite(lp.lower[line]) else AT_UPPER if finite(lp.upper[line]) else AT_ZERO
     lp.place[line] = place
+    lp.gate[line] = INFINITY
     lp.value[line] = 0 if place == AT_ZERO else side_of(lp, line, place == AT_UPPER)
 
 
@@ -102,6 +105,9 @@ cdef void restart(Lp* lp, double slack) noexcept nogil:
     cdef int j
     refresh_kernel(lp)
     compute_duals(lp)
+    for j in range(lp.columns + lp.rows):
+        lp.weight[j] = lp.unit[j] * lp.unit[j]
+        lp.gate[j] = lp.tolerance[j]
     for j in range(lp.columns):
         if lp.place[j] != BASIC:
             hold_where_dual_feasible(lp, j, slack)
@@ -111,51 +117,29 @@ cdef void restart(Lp* lp, double slack) noexcept nogil:
     lp.objective = 0
     for j in range(lp.columns):
         lp.objective += lp.cost[j] * lp.value[j]
-    for j in range(lp.columns + lp.rows):
-        lp.weight[j] = lp.unit[j] * lp.unit[j]
-
-
-cdef int most_violated(Lp* lp) noexcept nogil:
-    cdef int line, chosen = -1
-    cdef double violation, best = 0
-    cdef const double* lower = lp.lower
-    cdef const double* upper = lp.upper
-    cdef const double* value = lp.value
-    for line in range(lp.columns + lp.rows):
-        violation = greatest(lower[line] - value[line], value[line] - upper[line])
-        if violation > lp.tolerance[line] and violation * violation > best * lp.weight[line] \
-                and lp.place[line] == BASIC:
-            best = violation * violation / lp.weight[line]
-            chosen = line
-    lp.work += 2 * (lp.columns + lp.rows)
-    return chosen
+    lp.work += 6 * lp.columns + lp.rows
 
 
 cdef inline double slope_of(Lp* lp, int line) noexcept nogil:
     return lp.alpha[line] if line < lp.columns else lp.rho[lp.position[line]]
 
 
-cdef inline bint can_help(Lp* lp, int line, double slope, double floor) noexcept nogil:
-    """Whether moving a held line off its side moves the violated one, whose slope it is, the right way."""
-    if not fabs(slope) * lp.unit[line] > floor or lp.lower[line] == lp.upper[line]:
-        return False
-    return lp.place[line] != (AT_UPPER if slope > 0 else AT_LOWER)
+cdef inline int consider(Lp* lp, int count, int line, double slope, double floor) noexcept nogil:
+    """Adds a held line if moving it off its side moves the violated one, whose slope it is, the right way."""
+    lp.candidates[count] = line
+    lp.slopes[count] = slope
+    return count + ((fabs(slope) * lp.unit[line] > floor) & (lp.lower[line] != lp.upper[line])
+                    & (lp.place[line] != BASIC) & (lp.place[line] != AT_LOWER + (slope > 0)))
 
 
 cdef int gather_candidates(Lp* lp, int violated, double sign) noexcept nogil:
-    cdef int j, line, count = 0
+    cdef int j, count = 0
     cdef double floor = LEAST_PIVOT * lp.unit[violated]
     for j in range(lp.columns):
-        if lp.alpha[j] != 0 and lp.place[j] != BASIC and can_help(lp, j, sign * lp.alpha[j], floor):
-            lp.candidates[count] = j
-            lp.slopes[count] = sign * lp.alpha[j]
-            count += 1
+        if (lp.alpha[j] != 0) & (lp.place[j] != BASIC):
+            count = consider(lp, count, j, sign * lp.alpha[j], floor)
     for j in range(lp.rho_count):
-        line = lp.kernel_row[lp.rho_support[j]]
-        if can_help(lp, line, sign * lp.rho[lp.rho_support[j]], floor):
-            lp.candidates[count] = line
-            lp.slopes[count] = sign * lp.rho[lp.rho_support[j]]
-            count += 1
+        count = consider(lp, count, lp.kernel_row[lp.rho_support[j]], sign * lp.rho[lp.rho_support[j]], floor)
     return count
 
 
@@ -166,25 +150,26 @@ cdef int choose_released(Lp* lp, int count, double violation, double slack, int*
     """
     cdef int s, line, passed, chosen = -1
     cdef double reach, size, best, relief
+    cdef double* ratios = lp.ratios
+    for s in range(count):
+        ratios[s] = greatest(lp.dual[lp.candidates[s]] / lp.slopes[s], 0)
+        lp.slopes[s] = fabs(lp.slopes[s])
     flips[0] = 0
     while flips[0] < count:
         reach = INFINITY
         for s in range(flips[0], count):
-            line = lp.candidates[s]
-            reach = least(reach, (greatest(lp.dual[line] * (1 if lp.slopes[s] > 0 else -1), 0)
-                                  + slack / lp.unit[line]) / fabs(lp.slopes[s]))
+            reach = least(reach, ratios[s] + slack / (lp.unit[lp.candidates[s]] * lp.slopes[s]))
         passed = flips[0]
         best = relief = 0
         for s in range(flips[0], count):
-            line = lp.candidates[s]
-            if lp.dual[line] / lp.slopes[s] <= reach:
-                size = fabs(lp.slopes[s])
+            if ratios[s] <= reach:
+                line, size = lp.candidates[s], lp.slopes[s]
                 relief += size * (lp.upper[line] - lp.lower[line])
                 if size * lp.unit[line] > best:
                     best = size * lp.unit[line]
                     chosen = line
                 lp.candidates[s], lp.candidates[passed] = lp.candidates[passed], line
-                lp.slopes[s], lp.slopes[passed] = lp.slopes[passed], lp.slopes[s]
+                lp.slopes[s], ratios[s] = lp.slopes[passed], ratios[passed]
                 passed += 1
         lp.work += 8 * (count - flips[0])
         if not relief < violation or passed == count or passed == flips[0]:
@@ -194,20 +179,28 @@ cdef int choose_released(Lp* lp, int count, double violation, double slack, int*
     return chosen
 
 
-cdef inline void move(Lp* lp, int line, double step) noexcept nogil:
-    cdef int s
-    lp.value[line] += step
+cdef inline void move(Lp* lp, int line, double step, double weight) noexcept nogil:
     lp.objective += step * lp.dual[line]
-    for s in range(lp.moved_count):
-        lp.value[lp.moved[s]] += step * lp.direction[lp.moved[s]]
+    advance(lp.value, lp.weight, lp.direction, step, weight, lp.columns + lp.rows)
+    lp.work += lp.columns + lp.rows
 
 
-cdef void flip(Lp* lp, int line) noexcept nogil:
-    lp.place[line] = AT_UPPER if lp.place[line] == AT_LOWER else AT_LOWER
-    cdef double side = lp.upper[line] if lp.place[line] == AT_UPPER else lp.lower[line]
-    trace_release(lp, line)
-    move(lp, line, side - lp.value[line])
-    lp.value[line] = side
+cdef void flip(Lp* lp, int count) noexcept nogil:
+    """Takes the first candidates to their other sides."""
+    cdef double step
+    cdef int s, line
+    for s in range(count):
+        line = lp.candidates[s]
+        lp.place[line] = AT_UPPER if lp.place[line] == AT_LOWER else AT_LOWER
+        step = (lp.upper[line] if lp.place[line] == AT_UPPER else lp.lower[line]) - lp.value[line]
+        if count <= FLIPS_TRACED:
+            trace_release(lp, line)
+            move(lp, line, step, 0)
+        else:
+            lp.value[line] += step
+            lp.objective += step * lp.dual[line]
+    if count > FLIPS_TRACED:
+        compute_values(lp)
 
 
 cdef void pivot_on(Lp* lp, int held, int released, int place) noexcept nogil:
@@ -215,8 +208,9 @@ cdef void pivot_on(Lp* lp, int held, int released, int place) noexcept nogil:
     cdef int j
     cdef double pivot = slope_of(lp, released)
     cdef double side = lp.upper[held] if place == AT_UPPER else lp.lower[held]
-    cdef double step = lp.dual[released] / pivot
-    move(lp, released, (side - lp.value[held]) / pivot)
+    cdef double step = lp.dual[released] / pivot, weight = least(lp.weight[held] / (pivot * pivot), 1e200)
+    move(lp, released, (side - lp.value[held]) / pivot, weight)
+    lp.weight[released] = greatest(weight, lp.unit[released] * lp.unit[released])
     lp.value[held] = side
     if step != 0:
         for j in range(lp.columns):
@@ -226,18 +220,9 @@ cdef void pivot_on(Lp* lp, int held, int released, int place) noexcept nogil:
     lp.dual[held] = step
     lp.dual[released] = 0
     exchange(lp, held, released, pivot)
-    lp.place[held] = place
-    lp.place[released] = BASIC
+    lp.place[held], lp.gate[held] = place, INFINITY
+    lp.place[released], lp.gate[released] = BASIC, lp.tolerance[released]
     lp.pivots += 1
-
-
-cdef void update_weights(Lp* lp, int held, int released, double pivot) noexcept nogil:
-    cdef int s, line
-    cdef double scaled = lp.weight[held] / (pivot * pivot)
-    for s in range(lp.moved_count):
-        line = lp.moved[s]
-        lp.weight[line] = greatest(lp.weight[line], scaled * lp.direction[line] * lp.direction[line])
-    lp.weight[released] = greatest(scaled, lp.unit[released] * lp.unit[released])
 
 
 cdef bint is_only_rounding(Lp* lp, int line, double violation) noexcept nogil:
@@ -270,11 +255,7 @@ cdef Verdict offer_ray(Lp* lp, int line, double sign) noexcept nogil:
 
 
 cdef inline bint pivots_agree(Lp* lp, int held, double pivot) noexcept nogil:
-    cdef int s
-    for s in range(lp.moved_count):
-        if lp.moved[s] == held:
-            return fabs(lp.direction[held] - pivot) <= PIVOT_AGREEMENT * fabs(pivot)
-    return False
+    return pivot != 0 and fabs(lp.direction[held] - pivot) <= PIVOT_AGREEMENT * fabs(pivot)
 
 
 cdef inline bint kernel_is_full(Lp* lp, int held, int released) noexcept nogil:
@@ -282,7 +263,7 @@ cdef inline bint kernel_is_full(Lp* lp, int held, int released) noexcept nogil:
 
 
 cdef Verdict solve_dual(Lp* lp, double cutoff, int pivot_limit) noexcept nogil:
-    cdef int count, held, released, flips, s
+    cdef int count, held, released, flips
     cdef double sign, violation, pivot
     cdef double unit = cost_unit(lp)
     restart(lp, OPTIMALITY * unit)
@@ -291,7 +272,7 @@ cdef Verdict solve_dual(Lp* lp, double cutoff, int pivot_limit) noexcept nogil:
             return offer_duals(lp, CUT_OFF)
         if count & PIVOTS_BETWEEN_CLOCKS == PIVOTS_BETWEEN_CLOCKS and must_stop(lp.clock):
             break
-        held = most_violated(lp)
+        held = most_violated(lp.value, lp.lower, lp.upper, lp.gate, lp.weight, lp.candidates, lp.columns + lp.rows)
         if held < 0:
             return offer_duals(lp, SOLVED)
         sign = 1 if lp.value[held] < lp.lower[held] else -1
@@ -301,24 +282,24 @@ cdef Verdict solve_dual(Lp* lp, double cutoff, int pivot_limit) noexcept nogil:
         if released < 0:
             if not is_only_rounding(lp, held, violation):
                 return offer_ray(lp, held, sign)
-            lp.tolerance[held] = 2 * violation
+            lp.gate[held] = lp.tolerance[held] = 2 * violation
             continue
         if kernel_is_full(lp, held, released):
             break
-        for s in range(flips):
-            flip(lp, lp.candidates[s])
+        flip(lp, flips)
+        if flips > FLIPS_TRACED:
+            express_line(lp, held)
         trace_release(lp, released)
         pivot = slope_of(lp, released)
         if not pivots_agree(lp, held, pivot):
             if lp.updates == 0:
-                lp.tolerance[held] = 2 * violation
+                lp.gate[held] = lp.tolerance[held] = 2 * violation
             else:
                 lp.factored = False
                 restart(lp, OPTIMALITY * unit)
             continue
         if lp.dual[released] * sign * pivot < 0:
             lp.dual[released] = 0
-        update_weights(lp, held, released, pivot)
         pivot_on(lp, held, released, AT_LOWER if sign > 0 else AT_UPPER)
     return offer_duals(lp, UNFINISHED)
 
@@ -329,9 +310,9 @@ cdef int most_improving(Lp* lp, double slack) noexcept nogil:
     for s in range(lp.columns + lp.order):
         line = s if s < lp.columns else lp.kernel_row[s - lp.columns]
         gain = lp.dual[line] * lp.unit[line]
-        gain = gain if lp.place[line] == AT_UPPER else -gain if lp.place[line] == AT_LOWER else fabs(gain)
-        if gain > best and lp.place[line] != BASIC and lp.lower[line] < lp.upper[line]:
-            best = gain
+        if ((fabs(gain) > best) & (lp.place[line] != BASIC) & (lp.place[line] != AT_UPPER - (gain > 0))
+                & (lp.lower[line] < lp.upper[line])):
+            best = fabs(gain)
             chosen = line
     lp.work += 3 * (lp.columns + lp.order)
     return chosen
@@ -343,24 +324,26 @@ cdef inline double room_of(Lp* lp, int line, double change) noexcept nogil:
 
 cdef int first_blocking(Lp* lp, int released, double sign) noexcept nogil:
     """Harris's ratio test. The released line itself blocks when it reaches its other side; -1 is none."""
-    cdef int s, line, chosen = -1
+    cdef int s, line, count = 0, chosen = -1
     cdef double change, best = 0, floor = LEAST_PIVOT / lp.unit[released]
     cdef double own = room_of(lp, released, sign)
     cdef double reach = own
-    for s in range(lp.moved_count):
-        line = lp.moved[s]
+    for line in range(lp.columns + lp.rows):
+        lp.candidates[count] = line
+        count += (fabs(lp.direction[line]) > floor * lp.unit[line]) & (lp.place[line] == BASIC)
+    for s in range(count):
+        line = lp.candidates[s]
         change = sign * lp.direction[line]
-        if fabs(change) > floor * lp.unit[line]:
-            reach = least(reach, (room_of(lp, line, change) + lp.tolerance[line]) / fabs(change))
+        lp.ratios[s] = room_of(lp, line, change) / fabs(change)
+        reach = least(reach, lp.ratios[s] + lp.tolerance[line] / fabs(change))
+    lp.work += lp.columns + lp.rows + 6 * count
     if reach == own:
         return released if finite(own) else -1
-    for s in range(lp.moved_count):
-        line = lp.moved[s]
-        change = sign * lp.direction[line]
-        if fabs(change) > best * lp.unit[line] and room_of(lp, line, change) <= reach * fabs(change):
-            best = fabs(change) / lp.unit[line]
+    for s in range(count):
+        line = lp.candidates[s]
+        if lp.ratios[s] <= reach and fabs(lp.direction[line]) > best * lp.unit[line]:
+            best = fabs(lp.direction[line]) / lp.unit[line]
             chosen = line
-    lp.work += 8 * lp.moved_count
     return chosen
 
 
@@ -380,7 +363,7 @@ cdef Verdict solve_primal(Lp* lp, int pivot_limit) noexcept nogil:
         if held < 0 or kernel_is_full(lp, held, released):
             break
         if held == released:
-            move(lp, held, sign * room_of(lp, held, sign))
+            move(lp, held, sign * room_of(lp, held, sign), 0)
             lp.place[held] = AT_UPPER if sign > 0 else AT_LOWER
             continue
         express_line(lp, held)

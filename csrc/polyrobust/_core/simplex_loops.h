@@ -1,0 +1,76 @@
+/* The simplex method's passes over all lines or over the whole inverse. They have no branches to mispredict,
+   and their sums have a fixed order, so every clone gives the same bits. */
+#ifndef POLYROBUST_SIMPLEX_LOOPS_H
+#define POLYROBUST_SIMPLEX_LOOPS_H
+
+#include <stddef.h>
+#include <string.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__SANITIZE_THREAD__)
+#define PR_LOOP __attribute__((target_clones("avx2", "default"), unused)) static
+#else
+#define PR_LOOP __attribute__((unused)) static
+#endif
+
+/* Rows of the inverse, and the vectors that meet them, have room for a multiple of four entries. */
+typedef double pr_four __attribute__((vector_size(32), aligned(8), may_alias));
+
+PR_LOOP void pr_add_multiple(double* restrict y, double a, const double* restrict x, int n) {
+    for (int i = 0; i < n; i += 4) *(pr_four*)(y + i) += a * *(const pr_four*)(x + i);
+}
+
+/* Adds scale * factor[c] * x to each chosen row c of a matrix. */
+PR_LOOP void pr_add_outer(double* restrict matrix, ptrdiff_t stride, const int* chosen, int count,
+                          const double* factor, double scale, const double* restrict x, int n) {
+    for (int s = 0; s < count; s++) {
+        double* y = matrix + chosen[s] * stride;
+        double a = scale * factor[chosen[s]];
+        for (int i = 0; i < n; i += 4) *(pr_four*)(y + i) += a * *(const pr_four*)(x + i);
+    }
+}
+
+/* result[place[c]] = row c of a square matrix . x */
+PR_LOOP void pr_apply(const double* matrix, ptrdiff_t stride, const double* x, int n, const int* place,
+                      double* result) {
+    for (int c = 0; c < n; c++) {
+        const double* row = matrix + c * stride;
+        pr_four lanes = {0, 0, 0, 0};
+        double total = 0;
+        int i = 0;
+        for (; i + 4 <= n; i += 4) lanes += *(const pr_four*)(row + i) * *(const pr_four*)(x + i);
+        for (; i < n; i++) total += row[i] * x[i];
+        result[place[c]] = total + ((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]));
+    }
+}
+
+/* Moves every line by step * direction, and raises its Devex weight to at least scale * direction**2. */
+PR_LOOP void pr_advance(double* restrict value, double* restrict weight, const double* restrict direction,
+                        double step, double scale, int n) {
+    for (int i = 0; i < n; i++) {
+        double raised = scale * direction[i] * direction[i];
+        value[i] += step * direction[i];
+        weight[i] = raised > weight[i] ? raised : weight[i];
+    }
+}
+
+/* The line whose violation is beyond its gate and largest for its weight, or -1.
+   Scores compare as the bits of floats, since a maximum of integers vectorizes. */
+PR_LOOP int pr_most_violated(const double* value, const double* lower, const double* upper, const double* gate,
+                             const double* weight, int* restrict score, int n) {
+    int best = 0;
+    for (int i = 0; i < n; i++) {
+        double under = lower[i] - value[i], over = value[i] - upper[i];
+        double violation = under > over ? under : over;
+        double ratio = violation * violation / weight[i] + 1e-37;
+        float rounded = (float)(violation > gate[i] ? ratio : 0.0);
+        int bits;
+        memcpy(&bits, &rounded, sizeof bits);
+        score[i] = bits;
+        best = bits > best ? bits : best;
+    }
+    for (int i = 0; i < n && best > 0; i++)
+        if (score[i] == best) return i;
+    return -1;
+}
+
+#endif
