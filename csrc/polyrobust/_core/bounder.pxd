@@ -16,6 +16,7 @@ cdef struct Bounder:
     Snapshot snapshot
     Interval* root  # [quantities], the bounds within which the pool's cuts hold
     unsigned char* nonconvex  # [quantities], whether narrower bounds would tighten some row
+    double* best  # [quantities], at the incumbent
     double* scratch  # [3 * quantities]
     Interval* sides  # [1 + rows], the true sides while they are tightened by the margins
     double bound  # the best proved for the box at hand

@@ -38,6 +38,7 @@ from polyrobust._core.propagation cimport (
     wake_all,
 )
 from polyrobust._core.relaxation cimport Envelope, build_relaxation, follow_box, move_tangent
+from polyrobust._core.rivalry cimport INSUFFICIENT, SUFFICIENT, Rivalry, Standing, forget_trials, judge_trial, prepare_rivalry, try_logspace
 from polyrobust._core.split cimport middle
 from polyrobust._core.strategy cimport Node, Strategy
 from polyrobust._core.tails cimport cut_tails
@@ -48,6 +49,8 @@ from polyrobust._core.warm cimport Warm, load_warm, prepare_snapshot, save_warm,
 cdef struct Lifted:
     Bounder bounder
     Brancher brancher
+    Rivalry rivalry
+    bint by_logs
     bint void_model  # propagation has shown that no point is feasible
     double* tail_scratch
 
@@ -96,6 +99,7 @@ cdef void begin_anew(Lifted* self, const Node* node) noexcept nogil:
     bounder.propagator.work = bounder.relaxation.lp.work = 0
     empty_pool(&bounder.lazy)
     forget_records(&self.brancher)
+    forget_trials(&self.rivalry)
 
 
 cdef void adopt_root(Lifted* self, const Node* node) noexcept nogil:
@@ -170,14 +174,12 @@ cdef void touch_incumbent(Lifted* self, const Node* node) noexcept nogil:
     cdef Envelope* envelope
     cdef int k
     self.touched_at = node.cutoff
-    memcpy(bounder.scratch, node.best, bounder.graph.program.variables * sizeof(double))
-    evaluate_graph(bounder.graph, bounder.scratch, bounder.graph.steps)
     follow_box(&bounder.relaxation)
     for k in range(bounder.relaxation.envelopes):
         envelope = &bounder.relaxation.envelope[k]
         if envelope.first_touch >= 0:
             move_tangent(&bounder.relaxation, envelope,
-                         bounder.scratch[bounder.graph.operation[envelope.operation].a], -INFINITY)
+                         bounder.best[bounder.graph.operation[envelope.operation].a], -INFINITY)
 
 
 cdef void offer_point(Lifted* self, Node* node) noexcept nogil:
@@ -197,14 +199,23 @@ cdef bint bound(void* state, Node* node) noexcept nogil:
     cdef Lifted* self = <Lifted*>state
     cdef Bounder* bounder = &self.bounder
     cdef Warm* warm = <Warm*>node.warm
+    cdef bint fresh = node.best != NULL and node.cutoff < self.touched_at
+    if fresh:
+        memcpy(bounder.best, node.best, bounder.graph.program.variables * sizeof(double))
+        evaluate_graph(bounder.graph, bounder.best, bounder.graph.steps)
+    cdef Standing standing = try_logspace(&self.rivalry, node)
+    self.by_logs = standing == SUFFICIENT
+    if standing != INSUFFICIENT:
+        return leave(self, node, self.by_logs)
     if warm.stamp == 0 or warm.stamp != self.stamp:
         load_warm(&bounder.lazy, warm)
     elif unload_slack_rows(&bounder.lazy):
         index_columns(&bounder.relaxation.lp)
-    if node.best != NULL and node.cutoff < self.touched_at:
+    if fresh:
         touch_incumbent(self, node)
     cdef bint still_open = solve_in_rounds(bounder, <int>(TUNE("ROUNDS0", 20) if node.depth == 0 else TUNE("ROUNDS", 5)))
     learn_from_child(&self.brancher, node, warm, bounder.relaxation.bound if still_open else node.cutoff)
+    still_open = judge_trial(&self.rivalry, still_open) and still_open
     if TUNE("TRACE", 0):
         printf("depth %d open %d solved %d bound %.9g lp %.9g cutoff %.9g pivots %lld work %lld\n", node.depth, still_open, bounder.relaxation.solved, bounder.bound, bounder.relaxation.lp.objective + bounder.graph.offset.lo, node.cutoff, bounder.relaxation.lp.pivots, work_of(bounder))
     # Until the box is split, its warm start only says that the LP is at it.
@@ -277,6 +288,8 @@ cdef bint refine(void* state, Node* node) noexcept nogil:
     cdef Bounder* bounder = &self.bounder
     cdef Choice choice
     cdef int turn
+    if self.by_logs:
+        return True
     set_cutoff(&bounder.propagator, node.cutoff)
     if not (propagate(&bounder.propagator) and push_extremes(self, node)):
         return leave(self, node, False)
@@ -300,6 +313,11 @@ cdef void branch(void* state, Node* node) noexcept nogil:
     node.upper_first = brancher.chosen.upper_first
     if TUNE("TRACE", 0):
         printf("  split %d at %.6g in [%.6g %.6g] of %d\n", node.split_column, node.split_value, node.lower[max(0,node.split_column)], node.upper[max(0,node.split_column)], brancher.candidates)
+    if self.by_logs:
+        node.split_column, node.split_value = self.rivalry.column, self.rivalry.value
+        node.upper_first = self.rivalry.upper_first
+        warm.column = -1
+        return
     save_warm(&self.bounder.lazy, warm)
     warm.bound = self.bounder.relaxation.bound
     warm.split = node.split_value
@@ -365,6 +383,8 @@ cdef class LiftedStrategy(Strategy):
         bounder.scratch = self.doubles(3 * graph.quantities)
         self.state.tail_scratch = self.doubles(2 * loaded.program.columns)
         mark_nonconvex(bounder)
+        bounder.best = self.doubles(graph.quantities)
+        prepare_rivalry(&self.state.rivalry, self, bounder)
         self.state.epoch = -1
         self.state.next_stamp = <unsigned long long><size_t>&self.state << 24
         self.method.warm_bytes = warm_bytes(&bounder.lazy)

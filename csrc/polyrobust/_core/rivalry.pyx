@@ -1,0 +1,120 @@
+"""When the log-space bound runs, and how it branches."""
+
+from libc.math cimport INFINITY, exp, log, sqrt
+
+from polyrobust._core.interval cimport Interval, clamp, finite, greatest
+from polyrobust._core.logspace cimport blame_columns, bound_in_logspace, prepare_logspace
+from polyrobust._core.program cimport Program
+from polyrobust._core.split cimport can_split, middle
+from polyrobust._core.tune cimport TUNE
+
+cdef double NEARLY_FEASIBLE = 1e-5
+
+cdef enum:
+    FIRST_TRIALS = 8
+    TRIAL_PERIOD = 16
+    MOST_MONOMIALS = 1000
+
+
+cdef bint is_beyond_quadratic(const Program* program) noexcept:
+    cdef int monomial, k
+    cdef double degree
+    for monomial in range(program.monomials):
+        degree = 0
+        for k in range(program.factor_start[monomial], program.factor_start[monomial + 1]):
+            degree += program.factor_power[k] if program.factor_power[k] >= 1 else INFINITY
+        if degree > 2:
+            return True
+    return False
+
+
+cdef int prepare_rivalry(Rivalry* rivalry, Arena arena, Bounder* bounder) except -1:
+    cdef const Program* program = bounder.graph.program
+    cdef int j
+    rivalry.bounder = bounder
+    if program.monomials > MOST_MONOMIALS or not is_beyond_quadratic(program):
+        return 0
+    prepare_logspace(&rivalry.space, arena, &bounder.propagator)
+    rivalry.may_stand_alone = rivalry.space.posynomials.complete
+    for j in range(program.variables):
+        rivalry.may_stand_alone = rivalry.may_stand_alone and not program.integer[j]
+    return 0
+
+
+cdef void forget_trials(Rivalry* rivalry) noexcept nogil:
+    rivalry.boxes = 0
+    rivalry.merit = 0.5
+
+
+cdef void choose_start(Rivalry* rivalry, const Node* node) noexcept nogil:
+    """The first tangents are at the middle, or at the incumbent, where they prove a convex problem at once."""
+    cdef const Program* program = rivalry.bounder.graph.program
+    cdef Interval x
+    cdef double value
+    cdef int j
+    for j in range(program.columns):
+        x = rivalry.bounder.propagator.bounds[j]
+        value = sqrt(x.lo * x.hi) if x.lo > 0 else 0
+        if node.depth == 0 and node.best != NULL:
+            value = rivalry.bounder.best[j]
+        rivalry.space.point[j] = log(value) if value > 0 else -INFINITY
+
+
+cdef bint choose_split(Rivalry* rivalry, Node* node) noexcept nogil:
+    cdef const Program* program = rivalry.bounder.graph.program
+    cdef LogSpace* space = &rivalry.space
+    cdef Interval x
+    cdef double value, largest = 0
+    cdef int j
+    node.point_is_promising = blame_columns(space) < NEARLY_FEASIBLE
+    node.has_point = True
+    for j in range(program.columns):
+        x = rivalry.bounder.propagator.bounds[j]
+        value = clamp(exp(space.point[j]), x.lo, x.hi)
+        if j < program.variables:
+            node.point[j] = value
+        if space.error[j] > largest and can_split(x.lo, x.hi, False):
+            largest = space.error[j]
+            rivalry.column = j
+            rivalry.value = sqrt(greatest(x.lo, 0.01 * x.hi) * x.hi) if finite(x.hi) else middle(x.lo, x.hi)
+            rivalry.upper_first = value > rivalry.value
+    # With next to no error in the planes, what is left is the tangents', which no split here is aimed at.
+    return largest > -TUNE("LMIN", 0.01) * space.z
+
+
+cdef Standing try_logspace(Rivalry* rivalry, Node* node) noexcept nogil:
+    cdef LogSpace* space = &rivalry.space
+    cdef Bounder* bounder = rivalry.bounder
+    cdef double bound = -INFINITY
+    rivalry.on_trial = False
+    if space.posynomials.comparisons == 0 or not finite(node.cutoff):
+        return INSUFFICIENT
+    rivalry.boxes += 1
+    rivalry.on_trial = node.depth > 0 and (rivalry.boxes <= FIRST_TRIALS or rivalry.boxes % TRIAL_PERIOD == 0)
+    if not rivalry.on_trial and rivalry.merit < TUNE("LLOW", 0.15):
+        return INSUFFICIENT
+    space.lp.clock = node.clock
+    choose_start(rivalry, node)
+    cdef bint still_open = bound_in_logspace(space, &bound, not rivalry.on_trial)
+    bounder.propagator.work += space.lp.work
+    space.lp.work = 0
+    bounder.bound = greatest(bounder.bound, bound)
+    rivalry.gap = node.cutoff - bound if still_open else -1
+    if rivalry.on_trial:
+        return INSUFFICIENT
+    if not still_open:
+        return SHUT
+    if node.depth > 0 and rivalry.may_stand_alone and rivalry.merit > TUNE("LHIGH", 0.4) and space.solved \
+            and choose_split(rivalry, node):
+        return SUFFICIENT
+    return INSUFFICIENT
+
+
+cdef bint judge_trial(Rivalry* rivalry, bint still_open) noexcept nogil:
+    cdef const Bounder* bounder = rivalry.bounder
+    if not rivalry.on_trial:
+        return True
+    cdef double gap = bounder.propagator.cutoff - bounder.relaxation.bound if still_open else -1
+    if gap >= 0 or rivalry.gap >= 0:
+        rivalry.merit += TUNE("LRATE", 0.15) * ((rivalry.gap < TUNE("LHAND", 1.5) * gap) - rivalry.merit)
+    return rivalry.gap >= 0
