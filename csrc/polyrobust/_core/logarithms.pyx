@@ -7,7 +7,6 @@ from libc.math cimport fabs, floor
 
 from polyrobust._core.graph cimport BOTH, LOG, UNDER, Graph
 from polyrobust._core.interval cimport EPS, greatest
-from polyrobust._core.tune cimport TUNE
 from polyrobust._core.program cimport Program
 
 cdef enum:
@@ -52,7 +51,7 @@ cdef int add_logarithms(Lifter lifter) except -1:
     cdef Graph* graph = &lifter.graph
     cdef const Program* program = graph.program
     cdef int monomial, k, result, need, start, end
-    cdef bint geometric = is_geometric(lifter) and TUNE("GEO", 0)
+    cdef bint geometric = is_geometric(lifter)
     for monomial in range(program.monomials):
         start, end = program.factor_start[monomial], program.factor_start[monomial + 1]
         if not (geometric or (end - start > LONGEST_CHAIN and is_positive(lifter, monomial))):

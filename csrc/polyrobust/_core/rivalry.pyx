@@ -116,5 +116,5 @@ cdef bint judge_trial(Rivalry* rivalry, bint still_open) noexcept nogil:
         return True
     cdef double gap = bounder.propagator.cutoff - bounder.relaxation.bound if still_open else -1
     if gap >= 0 or rivalry.gap >= 0:
-        rivalry.merit += TUNE("LRATE", 0.15) * ((rivalry.gap < TUNE("LHAND", 1.5) * gap) - rivalry.merit)
+        rivalry.merit += TUNE("LRATE", 0.15) * ((rivalry.gap < TUNE("LHAND", 3) * gap) - rivalry.merit)
     return rivalry.gap >= 0
