@@ -29,7 +29,7 @@ from polyrobust._tape import Floats
 def compile(problem: Problem, **options: Any) -> CompiledProblem:
     """Prepares a problem for work on batches of boxes, for stepping, and for solving it again and again.
 
-    The options are those of `solve`, without x0, callback and verbose.
+    The options are those of `solve`, but for x0, callback, verbose, the checkpoint and the client.
     """
     return CompiledProblem(problem, **options)
 
@@ -88,9 +88,7 @@ class CompiledProblem:
         kept = self._boxes.reduce(_flat(p), _flat(q), _gamma_or_nan(gamma))
         return p, q, _shaped(kept, p)
 
-    def bound(
-        self, lower: ArrayLike, upper: ArrayLike, gamma: float | None = None
-    ) -> tuple[Floats, Floats]:
+    def bound(self, lower: ArrayLike, upper: ArrayLike, gamma: float | None = None) -> tuple[Floats, Floats]:
         """Bounds on the objective and on the least slack, over each box's feasible points as good as gamma.
 
         The slack is the paper's beta, by the rule `monotonic_bound`; -inf if there is no such point.

@@ -7,11 +7,11 @@ import numbers
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from polyrobust._core.transfer import add_counts
 from polyrobust._halt import BOX_HEAD, Halt
 from polyrobust._options import Options
 from polyrobust._problem import Problem
@@ -52,7 +52,6 @@ class Resolver:
         self.exact = self.session = NarrowedSession(problem, options, 0.0)
         self.has_tolerance = options.eq_tol > 0 and bool((tape.row_lower == tape.row_upper).any())
         self.searches = 0
-        self.earlier_nodes = 0
 
     @cached_property
     def widened(self) -> NarrowedSession:
@@ -63,44 +62,47 @@ class Resolver:
     def begin(self, lower: Floats, upper: Floats, gamma: float | None) -> None:
         self.searches += 1
         self.box = lower, upper
-        self.earlier_nodes = 0
         self.session = self.exact
         self.session.narrow(lower, upper)
         self.session.start(gamma=gamma)
+        self._widen_equalities()
 
     def advance(self, nodes: float) -> bool:
-        """True once the search has ended."""
-        last_node = self.earlier_nodes + self.session.search.nodes + nodes
-        while (room := last_node - self.earlier_nodes) > self.session.search.nodes:
-            if self.session.advance(SLICE_SECONDS, room) and not self._widen_equalities():
-                return True
+        """True once the search has ended. No thread goes on after it returns."""
+        last_node = self.session.search.nodes + nodes
+        try:
+            while self.session.search.nodes < last_node:
+                ended = self.session.advance(SLICE_SECONDS, last_node)
+                if not self._widen_equalities() and ended:
+                    return True
+        except MemoryError:
+            self.session.search.stop(Halt.MEMORY)
+            return True
+        except KeyboardInterrupt as interrupt:
+            self.session.search.stop()
+            self._widen_equalities()
+            interrupt.result = result_of(self.session)  # type: ignore[attr-defined]
+            raise
+        finally:
+            self.session.search.pause()
         return False
 
     def _widen_equalities(self) -> bool:
         """As in `solve`, infeasible also has to hold for the points that miss an equality by eq_tol."""
         search = self.exact.search
-        if not self.has_tolerance or self.session is not self.exact or search.halt != Halt.EXHAUSTED:
+        if not self.has_tolerance or self.session is not self.exact:
             return False
-        if search.value < math.inf or search.stuck_box() is not None:
+        if search.value < math.inf or search.remaining()[0]:
             return False
-        self.earlier_nodes = search.nodes
+        self.widened.narrow(*self.box)
+        self.widened.start(gamma=self.exact.gamma, elapsed=search.seconds)
+        add_counts(self.widened.search, search.nodes)
         self.session = self.widened
-        self.session.narrow(*self.box)
-        self.session.start(gamma=self.exact.gamma, elapsed=search.seconds)
         return True
 
     def finish(self) -> Result:
-        try:
-            self.advance(math.inf)
-        except KeyboardInterrupt as interrupt:
-            self.session.search.stop()
-            interrupt.result = self.result()  # type: ignore[attr-defined]
-            raise
-        return self.result()
-
-    def result(self) -> Result:
-        result = result_of(self.session)
-        return replace(result, nodes=result.nodes + self.earlier_nodes) if self.earlier_nodes else result
+        self.advance(math.inf)
+        return result_of(self.session)
 
 
 class Search:
@@ -121,8 +123,7 @@ class Search:
     def progress(self) -> Progress:
         """The incumbent, both bounds and the counts."""
         with self._current() as resolver:
-            progress = progress_of(resolver.session)
-            return replace(progress, nodes=progress.nodes + resolver.earlier_nodes)
+            return progress_of(resolver.session)
 
     def boxes(self) -> tuple[Floats, Floats, Floats]:
         """The open boxes, as their lower corners, their upper corners, and their bounds on the objective."""
@@ -137,7 +138,7 @@ class Search:
     def result(self) -> Result:
         """What has been proved so far. The status is "interrupted" while that is not enough."""
         with self._current() as resolver:
-            return resolver.result()
+            return result_of(resolver.session)
 
     @contextmanager
     def _current(self) -> Iterator[Resolver]:

@@ -1,4 +1,6 @@
 import math
+import signal
+import threading
 
 import numpy as np
 import pytest
@@ -68,6 +70,37 @@ def test_a_point_within_eq_tol_is_not_called_infeasible(method):
     assert compiled.solve(upper=[1, 0.9999]).success
     assert compiled.solve(upper=[1, 0.99]).status == "infeasible"
     assert compiled.solve().objective == pytest.approx(0, abs=1e-6)
+
+
+def test_no_step_or_limit_calls_such_a_point_infeasible(method):
+    problem = pr.Problem(minimize=x, subject_to=[x + y == 2])
+    search = pr.compile(problem, method=method, eq_tol=1e-3).start(upper=[1, 0.9999])
+    while search.step():
+        assert search.result().status != "infeasible"
+    limited = pr.compile(problem, method=method, eq_tol=1e-3, node_limit=1).solve(upper=[1, 0.9999])
+    assert (limited.status, limited.nodes) == ("node_limit", 1)
+
+
+def test_threads_rest_between_steps(method):
+    compiled = pr.compile(pr.example("example3"), method=method, rel_gap=1e-9, threads=2)
+    for _ in range(2):
+        search = compiled.start()
+        for _ in range(5):
+            before = search.progress().nodes
+            assert search.step(10)
+            assert before + 10 <= search.progress().nodes == search.result().nodes <= before + 12
+
+
+def test_ctrl_c_keeps_the_result_and_the_compiled_problem(method):
+    z, rng = pr.variables("z", 40, -1, 1), np.random.default_rng(0)
+    quartic = pr.signomial(rng.normal(size=300), rng.multinomial(4, np.full(40, 1 / 40), 300), z)
+    compiled = pr.compile(pr.Problem(minimize=quartic), method=method)
+    compiled.start()
+    with pytest.raises(KeyboardInterrupt) as caught:
+        threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+        compiled.solve()
+    assert caught.value.result.status == "interrupted"
+    assert compiled.solve(np.ones(40), np.ones(40)).status == "optimal"
 
 
 def test_stepping_takes_the_same_path_as_solving(method):
