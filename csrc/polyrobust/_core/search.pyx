@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, floor, fmod, nextafter
+from libc.math cimport INFINITY, nextafter
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
@@ -12,6 +12,7 @@ from polyrobust._core.arena cimport Arena, array_of, doubles_of
 from polyrobust._core.clock cimport now
 from polyrobust._core.finder cimport Finder, PointFinder, descend_from, repair_point, verify_point
 from polyrobust._core.interval cimport least
+from polyrobust._core.lattice cimport lattice_of_objective
 from polyrobust._core.program cimport LoadedProgram, Program
 from polyrobust._core.queue cimport (
     Box, Heap, close_pool, drop_ballast, lower_of, open_pool, pop, release_box, reserve)
@@ -70,7 +71,7 @@ cdef class Search(Arena):
         tree.stuck_hull = self.doubles(2 * program.columns)
         tree.held = <Box**>self.take(len(strategies), sizeof(Box*))
         tree.threads = len(strategies)
-        tree.step = objective_step(program)
+        tree.lattice = lattice_of_objective(program)
         tree.history_capacity = FIRST_HISTORY_LINES
         tree.history = <double*>malloc(
             FIRST_HISTORY_LINES * (HISTORY_HEAD + program.user_variables) * sizeof(double))
@@ -420,31 +421,3 @@ cdef void free_boxes(Tree* tree) noexcept nogil:
     free(tree.open.entries)
     free(tree.fragile.entries)
     tree.open = tree.fragile = Heap(NULL, 0, 0)
-
-
-cdef bint is_integral(const Program* program, int atom) noexcept nogil:
-    cdef int i, monomial = atom - program.columns
-    if monomial < 0:
-        return program.integer[atom]
-    for i in range(program.factor_start[monomial], program.factor_start[monomial + 1]):
-        if not program.integer[program.factor_column[i]] or program.factor_power[i] < 0 \
-                or program.factor_power[i] != floor(program.factor_power[i]):
-            return False
-    return True
-
-
-cdef double objective_step(const Program* program) noexcept nogil:
-    """The greatest integer that divides every value of the objective, or 0."""
-    cdef double step = abs(program.constant[0]), other
-    cdef int k
-    if program.constant_radius[0] != 0 or step != floor(step):
-        return 0
-    for k in range(program.term_start[0], program.term_start[1]):
-        other = abs(program.term_coefficient[k])
-        if program.term_radius[k] != 0 or other != floor(other):
-            return 0
-        if not is_integral(program, program.term_atom[k]):
-            return 0
-        while other > 0:
-            step, other = other, fmod(step, other)
-    return step

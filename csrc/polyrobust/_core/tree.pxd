@@ -1,5 +1,6 @@
 # What the threads of one search share: the open boxes, the incumbent and the limits.
 
+from polyrobust._core.lattice cimport Lattice
 from polyrobust._core.program cimport Program
 from polyrobust._core.queue cimport Box, Entry, Heap, Pool
 
@@ -40,7 +41,7 @@ cdef struct Tree:
     bint strict  # points must be strictly inside the rows that carry a margin
     double rel_gap
     double abs_gap
-    double step  # the objective takes only multiples of this; 0 if not known to
+    Lattice lattice
     double gamma  # no point above this is wanted
     bint first_only  # Procedure (*, gamma): stop at the first point
     bint stop_without_margin  # halt with ONLY_FRAGILE at once if no point has the margin

@@ -1,11 +1,12 @@
 """The shared state of a search: which box comes next, the incumbent, and the bounds proved so far."""
 
-from libc.math cimport INFINITY, ceil, fabs, floor
+from libc.math cimport INFINITY, fabs
 from libc.stdlib cimport realloc
 from libc.string cimport memcpy
 
 from polyrobust._core.clock cimport now
 from polyrobust._core.interval cimport greatest, least
+from polyrobust._core.lattice cimport first_value_above, last_value_up_to
 from polyrobust._core.queue cimport lower_of, pop, push, release_box, reserve
 
 # The cutoff keeps a little of the gap in hand, so that the reported gap is within the one asked for.
@@ -14,6 +15,9 @@ cdef double UNBOUNDED_BELOW = -1e20
 
 cdef enum:
     FRAGILE_EFFORT = 4000  # nodes spent on boxes without the margin, or as many as all the others took
+    # After this many nodes, boxes with no finite bound are followed deepest first, and one that gets too
+    # narrow to split ends the search: they surround a pole or a tail that no splitting will close.
+    BOUNDLESS_PATIENCE = 30000
     STUCK_LIMIT = 2000  # boxes too narrow to split, after which more search is taken to be futile
     FREE_LOOKS = 2000  # boxes that housekeeping may always look at
     LOOKS_PER_NODE = 8  # and how many more each node earns it
@@ -109,8 +113,10 @@ cdef void file_box(Tree* tree, Box* box, double key) noexcept nogil:
     elif bytes_in_use(tree) > tree.crowded_bytes:
         box.next = tree.stack
         tree.stack = box
+    elif key == -INFINITY and not tree.eager and tree.nodes > BOUNDLESS_PATIENCE:
+        push(&tree.open, -1e300 - 1e290 * box.depth, box)
     else:
-        push(&tree.open, key, box)
+        push(&tree.open, key if tree.eager else greatest(key, -1e300), box)
 
 
 cdef void widen_hull(double* hull, const double* corners, int columns) noexcept nogil:
@@ -128,7 +134,8 @@ cdef void file_stuck(Tree* tree, Box* box) noexcept nogil:
     tree.stuck.all_points = least(tree.stuck.all_points, box.bound)
     tree.stuck.with_margin = least(tree.stuck.with_margin, box.margin_bound)
     tree.stuck_count += 1
-    if tree.stuck_count > STUCK_LIMIT and not is_fragile(tree, box.margin_bound):
+    cdef bint hopeless = box.margin_bound == -INFINITY and tree.nodes > BOUNDLESS_PATIENCE
+    if hopeless or (tree.stuck_count > STUCK_LIMIT and not is_fragile(tree, box.margin_bound)):
         halt_for(tree, PRECISION)
     release_box(&tree.pool, box)
 
@@ -155,8 +162,7 @@ cdef void record_incumbent(Tree* tree, double value, const double* user_point) n
     tree.incumbents += 1
     tree.value = value
     cdef double cutoff = value - GAP_USED * greatest(tree.abs_gap, tree.rel_gap * fabs(value))
-    if tree.step > 0 and fabs(cutoff) < 1e15 * tree.step:
-        cutoff = tree.step * (ceil(cutoff / tree.step) - 1)
+    cutoff = last_value_up_to(tree.lattice, cutoff)
     tree.cutoff = least(tree.cutoff, cutoff)
     if value < UNBOUNDED_BELOW:
         tree.halt = UNBOUNDED
@@ -223,8 +229,7 @@ cdef Bounds least_bounds(Tree* tree) noexcept nogil:
             look_at(tree, tree.open.entries[i].box)
     else:
         look_below(tree, 0)
-    if tree.step > 0 and fabs(dropped) < 1e15 * tree.step:
-        dropped = tree.step * (floor(dropped / tree.step) + 1)
+    dropped = first_value_above(tree.lattice, dropped)
     if tree.known.all_points > tree.cutoff:
         tree.known.all_points = dropped
     if tree.known.with_margin > tree.cutoff:
