@@ -29,6 +29,7 @@ cdef struct Lazy:
 
 cdef int prepare_lazy(Lazy* lazy, Arena arena, Relaxation* relaxation, const Graph* graph) except -1
 cdef void empty_pool(Lazy* lazy) noexcept nogil
+cdef void drop_slack_cuts(Lazy* lazy) noexcept nogil  # from the pool, which renames the others
 # Stores `dense` . x <= side, which has to hold in the whole root box. False if the pool is full.
 cdef bint store_cut(Lazy* lazy, const double* dense, double side) noexcept nogil
 

@@ -166,6 +166,28 @@ cdef bint unload_slack_rows(Lazy* lazy) noexcept nogil:
     return kept < rows
 
 
+cdef void drop_slack_cuts(Lazy* lazy) noexcept nogil:
+    cdef int i, cut, start, length, kept = 0
+    unload_slack_rows(lazy)
+    index_columns(&lazy.relaxation.lp)
+    for cut in range(lazy.cuts):
+        if not lazy.loaded[lazy.recipes + cut]:
+            continue
+        start, length = lazy.cut_start[cut], lazy.cut_start[cut + 1] - lazy.cut_start[cut]
+        memmove(lazy.cut_column + lazy.cut_start[kept], lazy.cut_column + start, length * sizeof(int))
+        memmove(lazy.cut_value + lazy.cut_start[kept], lazy.cut_value + start, length * sizeof(double))
+        lazy.cut_start[kept + 1] = lazy.cut_start[kept] + length
+        lazy.cut_side[kept] = lazy.cut_side[cut]
+        lazy.loaded[lazy.recipes + cut] = False
+        lazy.loaded[lazy.recipes + kept] = True
+        lazy.chosen[cut] = lazy.recipes + kept
+        kept += 1
+    lazy.cuts = kept
+    for i in range(lazy.relaxation.lp.rows - lazy.relaxation.fixed_rows):
+        if lazy.name[i] >= lazy.recipes:
+            lazy.name[i] = lazy.chosen[lazy.name[i] - lazy.recipes]
+
+
 cdef void follow_lazy_rows(Lazy* lazy) noexcept nogil:
     cdef int i, fixed = lazy.relaxation.fixed_rows
     for i in range(lazy.relaxation.lp.rows - fixed):

@@ -20,7 +20,7 @@ from polyrobust._core.curves cimport CONVEX, shape_of
 from polyrobust._core.extremes cimport tighten_to_extremes
 from polyrobust._core.graph cimport PRODUCT, Graph, Operation, evaluate_graph, is_binary
 from polyrobust._core.interval cimport Interval, clamp, finite, greatest, least, magnitude, sum_below
-from polyrobust._core.lazy cimport empty_pool, prepare_lazy, unload_slack_rows
+from polyrobust._core.lazy cimport drop_slack_cuts, empty_pool, load_violated_rows, prepare_lazy, unload_slack_rows
 from polyrobust._core.lifting cimport Lifter
 from polyrobust._core.logarithms cimport add_logarithms
 from polyrobust._core.lp cimport index_columns
@@ -39,6 +39,7 @@ from polyrobust._core.propagation cimport (
 )
 from polyrobust._core.relaxation cimport Envelope, build_relaxation, follow_box, move_tangent
 from polyrobust._core.rivalry cimport INSUFFICIENT, SUFFICIENT, Rivalry, Standing, forget_trials, judge_trial, prepare_rivalry, try_logspace
+from polyrobust._core.rounding cimport Rounder, add_rounding_cuts, prepare_rounder
 from polyrobust._core.split cimport middle
 from polyrobust._core.strategy cimport Node, Strategy
 from polyrobust._core.tails cimport cut_tails
@@ -50,6 +51,7 @@ cdef struct Lifted:
     Bounder bounder
     Brancher brancher
     Rivalry rivalry
+    Rounder rounder
     bint by_logs
     bint void_model  # propagation has shown that no point is feasible
     double* tail_scratch
@@ -108,8 +110,8 @@ cdef void adopt_root(Lifted* self, const Node* node) noexcept nogil:
     cdef int j, columns = bounder.graph.program.columns
     self.root_is_current = True
     for j in range(columns):
-        bounder.root[j].lo = greatest(bounder.root[j].lo, node.root[j])
-        bounder.root[j].hi = least(bounder.root[j].hi, node.root[columns + j])
+        bounder.root[j].lo = greatest(bounder.root[j].lo, least(node.root[j], node.lower[j]))
+        bounder.root[j].hi = least(bounder.root[j].hi, greatest(node.root[columns + j], node.upper[j]))
 
 
 cdef inline bint leave(Lifted* self, Node* node, bint still_open) noexcept nogil:
@@ -275,6 +277,38 @@ cdef bint push_extremes(Lifted* self, Node* node) noexcept nogil:
     return True
 
 
+cdef bint cut_root(Lifted* self, const Node* node) noexcept nogil:
+    """Rounds of cuts for as long as they raise the bound. If they never do, they are all dropped."""
+    cdef Bounder* bounder = &self.bounder
+    cdef double before, first = bounder.relaxation.bound
+    cdef double gap = node.cutoff - first if finite(node.cutoff) else 0.3 * fabs(first)
+    cdef int _round, stalls = 0
+    for _round in range(<int>TUNE("CUTROUNDS", 10)):
+        gather_candidates(&self.brancher, node)
+        if not (self.brancher.fractional and bounder.relaxation.solved and finite(first)) or stalls >= TUNE("CUTSTALL", 2):
+            break
+        before = bounder.relaxation.bound
+        if not solve_box(bounder):
+            return False
+        if not bounder.relaxation.solved or add_rounding_cuts(&self.rounder) == 0:
+            break
+        unload_slack_rows(&bounder.lazy)
+        load_violated_rows(&bounder.lazy)
+        index_columns(&bounder.relaxation.lp)
+        if not solve_in_rounds(bounder, 3):
+            return False
+        if TUNE("TRACE", 0):
+            printf("  cuts %d bound %.9g\n", bounder.lazy.cuts, bounder.relaxation.bound)
+        stalls += bounder.relaxation.bound - before <= 0.01 * gap
+    if bounder.lazy.cuts == 0:
+        return True
+    if bounder.relaxation.bound - first <= TUNE("CUTGAIN", 0.05) * gap:
+        empty_pool(&bounder.lazy)
+    else:
+        drop_slack_cuts(&bounder.lazy)
+    return solve_in_rounds(bounder, 1)
+
+
 cdef void test_margins(Lifted* self, Node* node) noexcept nogil:
     cdef long long before = work_of(&self.bounder)
     if node.margin_bound <= node.cutoff and node.margin_bound < INFINITY and (
@@ -291,7 +325,7 @@ cdef bint refine(void* state, Node* node) noexcept nogil:
     if self.by_logs:
         return True
     set_cutoff(&bounder.propagator, node.cutoff)
-    if not (propagate(&bounder.propagator) and push_extremes(self, node)):
+    if not (propagate(&bounder.propagator) and push_extremes(self, node) and (node.depth > 0 or cut_root(self, node))):
         return leave(self, node, False)
     for turn in range(<int>TUNE("NARROWS", 4), -1, -1):
         gather_candidates(&self.brancher, node)
@@ -357,7 +391,7 @@ cdef class LiftedStrategy(Strategy):
         cdef Lifter lifter = Lifter()
         cdef Graph* graph = &lifter.graph
         cdef Bounder* bounder = &self.state.bounder
-        cdef int q, steps, relations
+        cdef int q, steps
         self.owned = (loaded, lifter)
         self.method.state = &self.state
         self.method.reduce, self.method.bound, self.method.refine, self.method.branch = reduce, bound, refine, branch
@@ -365,9 +399,9 @@ cdef class LiftedStrategy(Strategy):
         self.state.void_model = not settle_domains(&bounder.propagator, self, graph)
         if self.state.void_model:
             return
-        steps, relations = graph.steps, graph.relations
+        steps = graph.steps
         mark_needs(&bounder.propagator)
-        add_multiples(lifter, &bounder.propagator, relations)
+        add_multiples(lifter, &bounder.propagator)
         add_logarithms(lifter)
         if graph.steps > steps and not settle_domains(&bounder.propagator, self, graph):
             self.state.void_model = True
@@ -384,6 +418,7 @@ cdef class LiftedStrategy(Strategy):
         self.state.tail_scratch = self.doubles(2 * loaded.program.columns)
         mark_nonconvex(bounder)
         bounder.best = self.doubles(graph.quantities)
+        prepare_rounder(&self.state.rounder, self, bounder)
         prepare_rivalry(&self.state.rivalry, self, bounder)
         self.state.epoch = -1
         self.state.next_stamp = <unsigned long long><size_t>&self.state << 24

@@ -70,7 +70,7 @@ cdef int multiply_inequality(GraphBuilder builder, int index, int y) except -1:
     return 0
 
 
-cdef int add_multiples(GraphBuilder builder, const Propagator* propagator, int relations) except -1:
+cdef int add_multiples(GraphBuilder builder, const Propagator* propagator) except -1:
     cdef Graph* graph = &builder.graph
     cdef Relation relation
     cdef int index, i, y, count, length, allowed
@@ -78,7 +78,7 @@ cdef int add_multiples(GraphBuilder builder, const Propagator* propagator, int r
     cdef int* hits = builder.ints(graph.quantities)
     cdef int* partners = builder.ints(graph.quantities + 1)
     cdef long long most_terms = <long long>(1 + ENTRIES_PER_TERM) * graph.terms + SPARE_ENTRIES
-    for index in range(1, relations):
+    for index in range(1, graph.relations):
         relation = graph.relation[index]
         length = relation.end - relation.start
         if not 2 <= length <= LONGEST_ROW:

@@ -1,0 +1,22 @@
+# Mixed-integer rounding cuts, from single rows and from the rows of the tableau (Gomory's).
+
+from polyrobust._core.arena cimport Arena
+from polyrobust._core.bounder cimport Bounder
+
+
+cdef struct Rounder:
+    Bounder* bounder
+    # The combination of the LP's rows that is rounded.
+    int* row
+    double* multiplier
+    int rows
+    # A linear form over the columns, each coefficient within its doubt.
+    double* form
+    double* doubt
+    double* cut
+    double* cut_doubt
+
+
+cdef int prepare_rounder(Rounder* rounder, Arena arena, Bounder* bounder) except -1
+# Puts cuts that the solved LP's point violates into the pool. They hold in the LP's box. Returns how many.
+cdef int add_rounding_cuts(Rounder* rounder) noexcept nogil
