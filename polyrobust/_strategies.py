@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from polyrobust._core.lifted import LiftedStrategy
 from polyrobust._core.program import LoadedProgram
-from polyrobust._core.recentred import RecentredStrategy, suits
+from polyrobust._core.recentred import RecentredStrategy
 from polyrobust._core.strategy import Strategy
+from polyrobust._core.suitability import suits
 from polyrobust._monotonic import MonotonicStrategy, reformulate
 from polyrobust._options import Options
 from polyrobust._presolve import compile_program

@@ -7,8 +7,9 @@ import pytest
 import polyrobust as pr
 from polyrobust import _strategies
 from polyrobust._core.program import LoadedProgram
-from polyrobust._core.recentred import RecentredStrategy, suits
+from polyrobust._core.recentred import RecentredStrategy
 from polyrobust._core.recentred_probe import Probe
+from polyrobust._core.suitability import suits
 from polyrobust._presolve import compile_program
 from tests.support.dense import all_exponents, dense_model, float_above, planted
 

@@ -8,9 +8,6 @@ cdef extern from "kernels_builds.h":
     const Kernels* usable_kernels "pr_usable_kernels"(int index)
 
 
-cdef object requested = None
-
-
 def available():
     """The names of the builds that this processor runs, from the narrowest to the widest."""
     names = []
@@ -19,19 +16,13 @@ def available():
     return names
 
 
-def choose(name):
-    """Makes later solves use the named build. None goes back to POLYROBUST_KERNELS, or else the widest."""
-    global requested
-    requested = name
-
-
 def chosen():
     return chosen_kernels().name.decode()
 
 
 cdef const Kernels* chosen_kernels() except NULL:
     names = available()
-    name = requested or os.environ.get("POLYROBUST_KERNELS") or names[-1]
+    name = os.environ.get("POLYROBUST_KERNELS") or names[-1]
     if name not in names:
         raise ValueError(f"POLYROBUST_KERNELS asks for {name!r}, which this processor does not run. "
                          f"Unset it, or choose one of {', '.join(names)}.")

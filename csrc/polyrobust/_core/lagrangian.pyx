@@ -280,7 +280,7 @@ cdef void raise_bound(Lagrangian* lagrangian, Clock* clock) noexcept nogil:
             if merit(trial) - merit(best) > 0.5 * promise and step:
                 stiffness *= STIFFENING
             best[0], trial[0] = trial[0], best[0]
-        if step % 4 == 3 and must_stop(clock):
+        if must_stop(clock):
             return
 
 

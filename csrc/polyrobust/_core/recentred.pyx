@@ -11,13 +11,11 @@ from polyrobust._core.lagrangian cimport (
 from polyrobust._core.program cimport LoadedProgram, Program
 from polyrobust._core.split cimport can_split
 from polyrobust._core.strategy cimport Node, Strategy
-from polyrobust._core.taylor cimport Expansion, Taylor, expand, forget_centre, table_degree
+from polyrobust._core.taylor cimport Expansion, Taylor, expand, forget_centre
 
 cdef enum:
     KEPT_VERTICES = 12
 
-cdef int LEAST_MONOMIALS = 30
-cdef double LEAST_DENSITY = 0.3
 # A cut costs a shift of the table. It has to take this share of a side, of a variable with this much of the
 # average blame.
 cdef double LEAST_CUT = 0.05
@@ -51,16 +49,6 @@ cdef class RecentredStrategy(Strategy):
         self.method.branch = choose_split
         cdef int used = sizeof(Warm) + program.rows * sizeof(float) + program.variables
         self.method.warm_bytes = (used + 7) // 8 * 8
-
-
-def suits(LoadedProgram loaded not None):
-    """Whether the Program is a polynomial one on a finite box that fills much of a table of modest size."""
-    cdef const Program* program = &loaded.program
-    cdef int k, degree = table_degree(program)
-    cdef double terms = 1
-    for k in range(1, degree + 1):
-        terms = terms * (program.variables + k) / k
-    return degree > 0 and program.monomials >= max(LEAST_MONOMIALS, LEAST_DENSITY * terms)
 
 
 cdef bint reduce_box(void* state, Node* node) noexcept nogil:

@@ -66,6 +66,8 @@ cdef struct Taylor:
 # The highest degree of a term, and at least 2; or 0 if the Program is not a polynomial one that fits a table.
 cdef int table_degree(const Program* program) noexcept nogil
 
+cdef double table_terms(int variables, int degree) noexcept nogil
+
 cdef int build_taylor(Taylor* taylor, Arena arena, const Program* program) except -1
 
 # Makes the next expansion independent of the earlier ones.

@@ -12,6 +12,7 @@ from polyrobust._core.nullspace cimport project_polynomials
 
 cdef enum:
     MAX_TERMS = 60000
+    MAX_ROWS = 2000
     MAX_CELLS = 2000000  # terms times functions
     MAX_SHIFTS = 256  # before the table is loaded afresh
 
@@ -22,9 +23,17 @@ cdef double SMALLEST_SCALE = 1e-200  # for a monomial of the radii, so that it d
 cdef double UNDERFLOW = 1e-150  # covers every underflow, however the factors above magnify it
 
 
+cdef double table_terms(int variables, int degree) noexcept nogil:
+    cdef int k
+    cdef double terms = 1
+    for k in range(1, degree + 1):
+        terms = terms * (variables + k) / k
+    return terms
+
+
 cdef int table_degree(const Program* program) noexcept nogil:
     cdef int k, j
-    cdef double power, total, degree = 2, terms = 1
+    cdef double power, total, degree = 2
     if program.columns != program.variables or not 0 < program.variables <= MAX_VARIABLES:
         return 0
     for k in range(program.monomials):
@@ -37,9 +46,8 @@ cdef int table_degree(const Program* program) noexcept nogil:
         degree = greatest(degree, total)
     if degree > MAX_DEGREE:
         return 0
-    for k in range(1, <int>degree + 1):
-        terms = terms * (program.variables + k) / k
-    if terms > MAX_TERMS or terms * (1 + program.rows) > MAX_CELLS:
+    cdef double terms = table_terms(program.variables, <int>degree)
+    if terms > MAX_TERMS or program.rows > MAX_ROWS or terms * (1 + program.rows) > MAX_CELLS:
         return 0
     return <int>degree if is_moderate(program, degree) else 0
 

@@ -1,0 +1,78 @@
+"""Whether the re-centred bound or the lifted LP is the better one for a Program.
+
+The LP pays for each monomial, with a column, unless only convex quadratics hold it. The re-centred bound pays
+for a full table, and splits a convex function as often as any other.
+"""
+
+from libc.string cimport memset
+
+from polyrobust._core.arena cimport Arena
+from polyrobust._core.interval cimport finite, greatest
+from polyrobust._core.kernels cimport MAX_VARIABLES
+from polyrobust._core.program cimport LoadedProgram, Program
+from polyrobust._core.taylor cimport table_degree, table_terms
+
+cdef int LEAST_MONOMIALS = 20
+cdef double LEAST_QUADRATIC_DENSITY = 0.3  # McCormick's envelopes are at their best on sparse products
+cdef double LEAST_PER_VARIABLE = 2.5
+cdef double MOST_TERMS_PER_MONOMIAL = 150
+cdef double FLATNESS = 1e-9  # an eigenvalue this far below 0, against the diagonal, still counts as convex
+
+
+def suits(LoadedProgram loaded not None):
+    cdef const Program* program = &loaded.program
+    cdef int degree = table_degree(program)
+    if degree == 0 or program.monomials < LEAST_MONOMIALS:
+        return False
+    cdef double terms = table_terms(program.variables, degree)
+    cdef double needed = greatest(LEAST_PER_VARIABLE * program.variables, terms / MOST_TERMS_PER_MONOMIAL)
+    if degree == 2:
+        needed = LEAST_QUADRATIC_DENSITY * terms
+    return count_nonconvex_monomials(program) >= greatest(needed, LEAST_MONOMIALS)
+
+
+cdef int count_nonconvex_monomials(const Program* program) except -1:
+    cdef Arena scratch = Arena()
+    cdef unsigned char* seen = scratch.flags(program.atoms)
+    cdef int f, k, count = 0
+    for f in range(1 + program.rows):
+        if is_convex_where_bounded(program, f):
+            continue
+        for k in range(program.term_start[f], program.term_start[f + 1]):
+            count += program.term_atom[k] >= program.columns and not seen[program.term_atom[k]]
+            seen[program.term_atom[k]] = True
+    return count
+
+
+cdef bint is_convex_where_bounded(const Program* program, int f) noexcept:
+    if (f == 0 or finite(program.row_upper[f])) and not is_convex_quadratic(program, f, 1):
+        return False
+    return not finite(program.row_lower[f]) or is_convex_quadratic(program, f, -1)
+
+
+cdef bint is_convex_quadratic(const Program* program, int f, double sign) noexcept:
+    """By Cholesky's elimination on the lower triangle. No proof rests on the answer."""
+    cdef double form[MAX_VARIABLES][MAX_VARIABLES]
+    cdef double pivot, factor, largest = 1e-300
+    cdef int i, j, k, first, last, n = program.variables
+    memset(form, 0, n * sizeof(form[0]))
+    for k in range(program.term_start[f], program.term_start[f + 1]):
+        if program.term_atom[k] < program.columns:
+            continue
+        first = program.factor_start[program.term_atom[k] - program.columns]
+        last = program.factor_start[program.term_atom[k] - program.columns + 1] - 1
+        if last > first + 1 or program.factor_power[first] + (last > first) * program.factor_power[last] > 2:
+            return False
+        i, j = program.factor_column[last], program.factor_column[first]
+        form[i][j] = sign * program.term_coefficient[k] * (1 if i == j else 0.5)
+    for i in range(n):
+        largest = greatest(largest, form[i][i])
+    for k in range(n):
+        pivot = form[k][k] + FLATNESS * largest
+        if not pivot > 0:
+            return False
+        for i in range(k + 1, n):
+            factor = form[i][k] / pivot
+            for j in range(k + 1, i + 1):
+                form[i][j] -= factor * form[j][k]
+    return True
