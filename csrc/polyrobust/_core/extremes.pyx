@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 from polyrobust._core.bounder cimport work_of
 from polyrobust._core.certificate cimport certify_bound
 from polyrobust._core.clock cimport must_stop
-from polyrobust._core.interval cimport Interval, least
+from polyrobust._core.interval cimport Interval, clamp, finite, least
 from polyrobust._core.lp cimport Lp, set_sides
 from polyrobust._core.propagation cimport narrow, propagate
 from polyrobust._core.simplex cimport solve_primal
@@ -38,15 +38,18 @@ cdef int next_target(Bounder* bounder, unsigned char* wanted) noexcept nogil:
 cdef bint push_sides(Bounder* bounder, unsigned char* wanted, long long budget) noexcept nogil:
     cdef Lp* lp = &bounder.relaxation.lp
     cdef long long last = work_of(bounder) + budget
-    cdef double bound
+    cdef double bound, gain = TUNE("CREDIT", 0.3)
     cdef int j, side = next_target(bounder, wanted)
-    while side >= 0 and lp.factored and work_of(bounder) < last and not must_stop(lp.clock):
+    while side >= 0 and gain > 0 and lp.factored and work_of(bounder) < last and not must_stop(lp.clock):
         j = side >> 1
         wanted[side] = False
         lp.cost[j] = -1 if side & 1 else 1
         solve_primal(lp, SPARE_PIVOTS + lp.columns)
         bound = certify_bound(lp)
         lp.cost[j] = 0
+        if finite(bound):
+            gain += clamp((bound + lp.upper[j] if side & 1 else bound - lp.lower[j]) / lp.unit[j], 0, 1)
+        gain -= TUNE("PRICE", 0.015)
         if not (narrow(&bounder.propagator, j, -INFINITY, -bound) if side & 1 else
                 narrow(&bounder.propagator, j, bound, INFINITY)):
             return False

@@ -39,7 +39,7 @@ from polyrobust._core.propagation cimport (
 )
 from polyrobust._core.relaxation cimport Envelope, build_relaxation, follow_box, move_tangent
 from polyrobust._core.rivalry cimport INSUFFICIENT, SUFFICIENT, Rivalry, Standing, forget_trials, judge_trial, prepare_rivalry, try_logspace
-from polyrobust._core.rounding cimport Rounder, add_rounding_cuts, prepare_rounder
+from polyrobust._core.cuts cimport Rounder, add_rounding_cuts, prepare_rounder
 from polyrobust._core.split cimport middle
 from polyrobust._core.strategy cimport Node, Strategy
 from polyrobust._core.tails cimport cut_tails
@@ -246,6 +246,8 @@ cdef double narrowing(const Bounder* bounder) noexcept nogil:
 
 cdef bint extremes_are_due(const Lifted* self, const Node* node) noexcept nogil:
     if not self.bounder.relaxation.solved or must_stop(node.clock):
+        return False
+    if self.rivalry.compared and self.rivalry.gap < TUNE("LSKIP", 0.7) * (node.cutoff - self.bounder.relaxation.bound):
         return False
     if node.depth == 0:
         return True

@@ -13,7 +13,10 @@ cdef struct Rivalry:
     bint may_stand_alone
     double merit  # the share of recent trials that the log space won
     long long boxes
-    bint on_trial
+    long long trials
+    long long trial_work
+    long long started  # the work done before the box at hand
+    bint compared  # it gets both bounds
     double gap  # that it left in the trial at hand
 
     int column  # its split, when it stands alone

@@ -2,6 +2,7 @@
 
 from libc.math cimport INFINITY, exp, log, sqrt
 
+from polyrobust._core.bounder cimport work_of
 from polyrobust._core.interval cimport Interval, clamp, finite, greatest
 from polyrobust._core.logspace cimport blame_columns, bound_in_logspace, prepare_logspace
 from polyrobust._core.program cimport Program
@@ -42,7 +43,7 @@ cdef int prepare_rivalry(Rivalry* rivalry, Arena arena, Bounder* bounder) except
 
 
 cdef void forget_trials(Rivalry* rivalry) noexcept nogil:
-    rivalry.boxes = 0
+    rivalry.boxes = rivalry.trials = rivalry.trial_work = 0
     rivalry.merit = 0.5
 
 
@@ -86,21 +87,25 @@ cdef Standing try_logspace(Rivalry* rivalry, Node* node) noexcept nogil:
     cdef LogSpace* space = &rivalry.space
     cdef Bounder* bounder = rivalry.bounder
     cdef double bound = -INFINITY
-    rivalry.on_trial = False
+    cdef bint on_trial
+    rivalry.compared = False
     if space.posynomials.comparisons == 0 or not finite(node.cutoff):
         return INSUFFICIENT
     rivalry.boxes += 1
-    rivalry.on_trial = node.depth > 0 and (rivalry.boxes <= FIRST_TRIALS or rivalry.boxes % TRIAL_PERIOD == 0)
-    if not rivalry.on_trial and rivalry.merit < TUNE("LLOW", 0.15):
+    rivalry.started = work_of(bounder)
+    on_trial = node.depth > 0 and (rivalry.trials < FIRST_TRIALS or rivalry.boxes % TRIAL_PERIOD == 0) \
+        and (rivalry.merit < TUNE("LSURE", 0.7) or rivalry.trial_work < TUNE("LTRIAL", 0.1) * rivalry.started)
+    if not on_trial and rivalry.merit < TUNE("LLOW", 0.15):
         return INSUFFICIENT
     space.lp.clock = node.clock
     choose_start(rivalry, node)
-    cdef bint still_open = bound_in_logspace(space, &bound, not rivalry.on_trial)
+    cdef bint still_open = bound_in_logspace(space, &bound, not on_trial)
     bounder.propagator.work += space.lp.work
     space.lp.work = 0
     bounder.bound = greatest(bounder.bound, bound)
     rivalry.gap = node.cutoff - bound if still_open else -1
-    if rivalry.on_trial:
+    rivalry.compared = on_trial or node.depth == 0
+    if on_trial:
         return INSUFFICIENT
     if not still_open:
         return SHUT
@@ -112,9 +117,11 @@ cdef Standing try_logspace(Rivalry* rivalry, Node* node) noexcept nogil:
 
 cdef bint judge_trial(Rivalry* rivalry, bint still_open) noexcept nogil:
     cdef const Bounder* bounder = rivalry.bounder
-    if not rivalry.on_trial:
+    if not rivalry.compared:
         return True
+    rivalry.trial_work += work_of(bounder) - rivalry.started
     cdef double gap = bounder.propagator.cutoff - bounder.relaxation.bound if still_open else -1
     if gap >= 0 or rivalry.gap >= 0:
-        rivalry.merit += TUNE("LRATE", 0.15) * ((rivalry.gap < TUNE("LHAND", 3) * gap) - rivalry.merit)
+        rivalry.trials += 1
+        rivalry.merit += greatest(TUNE("LRATE", 0.15), 1.0 / (rivalry.trials + 1)) * ((rivalry.gap < TUNE("LHAND", 3) * gap) - rivalry.merit)
     return rivalry.gap >= 0

@@ -26,7 +26,6 @@ from polyrobust._core.tree cimport (
     record_incumbent,
     unlock,
 )
-from polyrobust._core.tune cimport TUNE
 
 cdef double POLL_SECONDS = 0.02
 # The shares of the search's work that go to the local solver, at first and in the long run, and to repairs.
@@ -211,7 +210,7 @@ cdef bint seek_incumbent(Worker* worker) noexcept nogil:
 cdef inline bint descent_is_due(Worker* worker) noexcept nogil:
     cdef double share = FIRST_DESCENT_SHARE
     if worker.incumbent < INFINITY:
-        share = greatest(TUNE("DESC", 0.02), share / (1 + worker.fruitless_descents))
+        share = greatest(LAST_DESCENT_SHARE, share / (1 + worker.fruitless_descents))
     if worker.node.point_is_promising:
         share = FIRST_DESCENT_SHARE
     return worker.descent_work <= share * worker.node.work
@@ -313,4 +312,4 @@ cdef void split_box(Worker* worker, Box* box) noexcept nogil:
 
 
 cdef inline bint dive_goes_on(Worker* worker) noexcept nogil:
-    return worker.dive_length < TUNE("DIVE", 1) * (DIVE_LENGTH + 2 * worker.tree.program.variables)
+    return worker.dive_length < DIVE_LENGTH + 2 * worker.tree.program.variables
