@@ -101,6 +101,27 @@ class ExactJudge:
                 return nearest if nearest >= value else math.nextafter(nearest, math.inf)
         return math.inf
 
+    def refutes(self, rows: Sequence[int], cutoff: float) -> bool:
+        """Whether one of the rows fails, or the objective is undefined or above the cutoff, in both readings.
+
+        The answer is about real points, so it uses no coordinate that is NaN or has two readings.
+        """
+        self.move_to(
+            [x if math.isfinite(x) and as_double(x) == as_decimal(x) else math.nan for x in self._point]
+        )
+        return any(self.judge(row).verdict in ("violated", "undefined") for row in rows) or all(
+            self._objective_exceeds(cutoff, reading) for reading in READINGS
+        )
+
+    def _objective_exceeds(self, cutoff: float, reading: Reading) -> bool:
+        try:
+            low, high = ends(self._evaluate(0, reading, PRECISIONS[1]))
+        except UndefinedError:
+            return True
+        except UndecidedError:
+            return False
+        return (-high if self._tape.maximize else low) > cutoff
+
     def _judge_as(
         self, function: int, reading: Reading, bits: int, strict_lower: bool, strict_upper: bool
     ) -> Judgement:
@@ -141,6 +162,8 @@ class ExactJudge:
         op, first, end = self._op[node], self._start[node], self._start[node + 1]
         self.operations += 1 + end - first
         if op == Op.VARIABLE:
+            if math.isnan(self._point[node]):
+                raise UndecidedError
             return reading(self._point[node])
         if op == Op.CONSTANT:
             return reading(self._value[node])

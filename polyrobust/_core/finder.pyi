@@ -11,9 +11,10 @@ class PointFinder(Arena):
     def work(self) -> int: ...
     def find(
         self,
-        how: Literal["verify", "repair", "descend"],
+        how: Literal["verify", "repair", "descend", "search"],
         guess: Floats,
         *,
         threshold: float = ...,
         strict: bool = True,
     ) -> tuple[Floats, float] | None: ...
+    def refute(self, lower: Floats, upper: Floats, cutoff: float = ...) -> bool: ...

@@ -1,6 +1,6 @@
 """Gives back the variables that presolve removed, each on the side that its row needs."""
 
-from libc.math cimport ceil, fabs, floor, rint
+from libc.math cimport NAN, ceil, fabs, floor, rint
 
 from polyrobust._core.decimals cimport shortened
 from polyrobust._core.derivatives cimport Evaluator, evaluate, evaluate_function
@@ -8,7 +8,7 @@ from polyrobust._core.interval cimport EPS, TINY, clamp, finite, greatest
 from polyrobust._core.program cimport Program, definition_of
 from polyrobust._core.tape cimport Tape
 from polyrobust._core.verifier cimport (
-    DOUBTFUL, FAILS, HOLDS, NO_BETTER, Verdict, Verifier, screen_point, settle_point)
+    DOUBTFUL, FAILS, HOLDS, NO_BETTER, Verdict, Verifier, refute_point, screen_point, settle_point)
 
 
 cdef double NUDGE_GROWTH = 8
@@ -81,3 +81,22 @@ cdef Verdict accept_point(Acceptor* acceptor, const double* x, bint exactly) noe
             return HOLDS
         return FAILS
     return verdict
+
+
+cdef bint refute_fixed(Acceptor* acceptor, const double* lower, const double* upper, double cutoff) noexcept nogil:
+    """A variable that presolve removed counts as fixed only if it became an exact constant."""
+    cdef const Program* program = acceptor.evaluator.program
+    cdef bint any_fixed = False
+    cdef int j, source
+    for j in range(program.user_variables):
+        source = program.source[j]
+        acceptor.user_point[j] = NAN
+        if 0 <= source < program.variables and lower[source] == upper[source]:
+            acceptor.user_point[j] = lower[source]
+            any_fixed = True
+        elif source < 0 and program.term_start[-source] == program.term_start[1 - source]:
+            if program.constant_radius[-source] == 0:
+                acceptor.user_point[j] = program.constant[-source]
+    if program.variables > 0 and not any_fixed:
+        return False
+    return refute_point(acceptor.verifier, acceptor.user_point, cutoff)

@@ -1,6 +1,7 @@
 # Values and exact derivatives of a Program's functions, as functions of its variables alone.
 
 from polyrobust._core.arena cimport Arena
+from polyrobust._core.interval cimport raised
 from polyrobust._core.program cimport Program
 
 
@@ -29,6 +30,7 @@ cdef struct Evaluator:
     double* jacobian  # [count, variables]
     double* hessian  # [variables, variables]
     long long work
+    long long evaluation_work  # what one evaluation costs
 
     # Stage 0 has what depends on the variables only, and stage k + 1 what ends in intermediate k.
     int stages
@@ -63,6 +65,21 @@ cdef class Derivatives(Arena):
     cdef int index_powers(self) except -1
     cdef int stage_monomials(self) except -1
     cdef int describe_functions(self) except -1
+
+
+cdef inline double power_at(const Evaluator* evaluator, const Power* power) noexcept nogil:
+    cdef double base = evaluator.atom[power.column]
+    if base < 0 and evaluator.rooted[power.column]:
+        base = 0
+    return base if power.exponent == 1 else raised(base, power.exponent)
+
+
+cdef inline double product_of(const Evaluator* evaluator, int monomial) noexcept nogil:
+    cdef double product = 1
+    cdef int k
+    for k in range(evaluator.program.factor_start[monomial], evaluator.program.factor_start[monomial + 1]):
+        product *= evaluator.powers[evaluator.factor_entry[k]].value
+    return product
 
 
 cdef inline void add_multiple(double* target, double factor, const double* source, int count) noexcept nogil:

@@ -12,29 +12,20 @@ from polyrobust._core.program cimport LoadedProgram, Program, definition_of
 cdef double ROOT_FLOOR = 1e-12
 # How many of a column's exponents are searched for a repeat, which keeps the indexing linear.
 cdef int POWER_LOOKBACK = 32
+cdef int POW_WORK = 10
 
 
 cdef inline void raise_column(Evaluator* evaluator, int column) noexcept nogil:
-    cdef double base = evaluator.atom[column]
-    cdef Power* power
     cdef int k
-    if base < 0 and evaluator.rooted[column]:
-        base = 0
     for k in range(evaluator.power_start[column], evaluator.power_start[column + 1]):
-        power = &evaluator.powers[k]
-        power.value = base if power.exponent == 1 else raised(base, power.exponent)
+        evaluator.powers[k].value = power_at(evaluator, &evaluator.powers[k])
 
 
 cdef inline void evaluate_stage(Evaluator* evaluator, int stage) noexcept nogil:
-    cdef const Program* program = evaluator.program
-    cdef int position, monomial, k
-    cdef double product
+    cdef int position, monomial
     for position in range(evaluator.monomial_start[stage], evaluator.monomial_start[stage + 1]):
         monomial = evaluator.staged_monomial[position]
-        product = 1
-        for k in range(program.factor_start[monomial], program.factor_start[monomial + 1]):
-            product *= evaluator.powers[evaluator.factor_entry[k]].value
-        evaluator.atom[program.columns + monomial] = product
+        evaluator.atom[evaluator.program.columns + monomial] = product_of(evaluator, monomial)
 
 
 cdef void evaluate_function(Evaluator* evaluator, int function) noexcept nogil:
@@ -53,7 +44,7 @@ cdef bint evaluate(Evaluator* evaluator, const double* x) noexcept nogil:
     cdef const Program* program = evaluator.program
     cdef int column, function
     cdef double sizes = 0
-    evaluator.work += 2 * (program.factor_start[program.monomials] + program.term_start[evaluator.count]) + 20
+    evaluator.work += evaluator.evaluation_work
     for column in range(program.variables):
         evaluator.atom[column] = x[column]
         raise_column(evaluator, column)
@@ -149,7 +140,7 @@ cdef bint fill_jacobian(Evaluator* evaluator) noexcept nogil:
     cdef const Program* program = evaluator.program
     cdef bint defined = True
     cdef int k
-    evaluator.work += 4 * (program.factor_start[program.monomials] + program.term_start[evaluator.count])
+    evaluator.work += 2 * evaluator.evaluation_work + (evaluator.stages - 1) * program.variables
     for k in range(evaluator.power_start[program.columns]):
         differentiate_power(evaluator, &evaluator.powers[k])
     for k in range(program.monomials):
@@ -256,6 +247,15 @@ cdef inline int stage_of(const Program* program, int monomial) noexcept nogil:
     return max(0, 1 + program.factor_column[program.factor_start[monomial + 1] - 1] - program.variables)
 
 
+cdef long long work_to_evaluate(const Evaluator* evaluator) noexcept:
+    cdef const Program* program = evaluator.program
+    cdef long long work = 20 + 3 * (evaluator.count + program.columns + program.monomials)
+    cdef int k
+    for k in range(evaluator.power_start[program.columns]):
+        work += 2 if evaluator.powers[k].exponent == floor(evaluator.powers[k].exponent) else POW_WORK
+    return work + program.factor_start[program.monomials] + program.term_start[evaluator.count]
+
+
 cdef class Derivatives(Arena):
     """Owns an Evaluator."""
 
@@ -279,6 +279,7 @@ cdef class Derivatives(Arena):
         self.index_powers()
         self.stage_monomials()
         self.describe_functions()
+        evaluator.evaluation_work = work_to_evaluate(evaluator)
 
     cdef int index_powers(self) except -1:
         cdef Evaluator* evaluator = &self.evaluator

@@ -3,13 +3,14 @@
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
+from polyrobust._core.chance cimport next_share
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.derivatives cimport Evaluator, evaluate, fill_hessian
 from polyrobust._core.interval cimport EPS, clamp, finite, greatest, least
 from polyrobust._core.local cimport (
     Local, apply_step, correct_step, linearize, load_constraints, miss_of, reset_targets, solve_step)
 from polyrobust._core.program cimport Program
-from polyrobust._core.quadratic cimport Quadratic
+from polyrobust._core.tableau cimport Quadratic
 
 
 cdef int MOST_ITERATIONS = 150
@@ -34,7 +35,12 @@ cdef double ABSOLUTE_GAIN = 1e-12
 cdef double NEARLY_FEASIBLE = 1e-6  # in the rows' scaled units
 cdef double BOUND_TOLERANCE = 1e-13
 cdef double OPTIMISM = 10  # how many predicted gains a converging descent is believed to have left
+cdef double WINDOWS_LEFT = 4  # how long any descent is believed to keep its recent pace
 cdef double UNBOUNDED = -2e20
+
+
+cdef enum:
+    WINDOW = 4  # iterations over which progress is measured
 
 
 cdef struct Descent:
@@ -45,6 +51,7 @@ cdef struct Descent:
     double step  # its length
     double least_violation
     int stalled
+    double earlier[WINDOW]  # the objective at the last iterations
 
 
 cdef double violation_of(const Local* local, const double* values) noexcept nogil:
@@ -72,8 +79,7 @@ cdef bint enter_domain(Local* local) noexcept nogil:
             j = local.free[k]
             reach = 0.01 * (1 << 2 * attempt) * least(program.upper[j] - program.lower[j],
                                                       1 + fabs(local.spare[j]))
-            seed = seed * 1664525u + 1013904223u
-            share = 0.05 + 0.9 * (seed >> 8) / <double>(1 << 24)
+            share = 0.05 + 0.9 * next_share(&seed)
             local.x[j] = (share * greatest(local.spare[j] - reach, program.lower[j])
                           + (1 - share) * least(local.spare[j] + reach, program.upper[j]))
     return False
@@ -181,16 +187,25 @@ cdef bint has_stalled(const Local* local, Descent* descent) noexcept nogil:
     return descent.stalled > STALL_ITERATIONS
 
 
+cdef bint is_hopeless(const Local* local, Descent* descent, int iteration, double threshold) noexcept nogil:
+    """Whether the objective is above the threshold, and rising or too slow to get there."""
+    cdef double* earlier = &descent.earlier[iteration % WINDOW]
+    cdef double fall = earlier[0] - local.value[0] + greatest(-local.qp.objective, 0)
+    earlier[0] = local.value[0]
+    return iteration >= WINDOW and local.value[0] - threshold > WINDOWS_LEFT * greatest(fall, 0)
+
+
 cdef inline double negligible_gain(const Local* local) noexcept nogil:
     return RELATIVE_GAIN * fabs(local.value[0]) + 8 * EPS * local.size[0] + ABSOLUTE_GAIN
 
 
 cdef bint descend(Local* local, double threshold) noexcept nogil:
-    cdef Descent descent = Descent(FIRST_RADIUS, 0, 0, 0, 0, INFINITY, 0)
+    cdef Descent descent
     cdef Quadratic* qp = &local.qp
     cdef double last_predicted = 0
     cdef bint curved, is_final
-    cdef int _
+    cdef int iteration
+    descent.radius, descent.least_violation, descent.stalled = FIRST_RADIUS, INFINITY, 0
     reset_targets(local)
     if not enter_domain(local):
         return False
@@ -198,12 +213,14 @@ cdef bint descend(Local* local, double threshold) noexcept nogil:
     descent.violation = violation_of(local, local.value)
     local.multiplier[0] = 1
     curved = fill_hessian(local.evaluator, local.multiplier)
-    for _ in range(MOST_ITERATIONS):
+    for iteration in range(MOST_ITERATIONS):
         if must_stop(qp.clock) or not propose_step(local, &descent, curved):
             return False
         is_final = descent.predicted <= negligible_gain(local)
         if (qp.violation == 0 and descent.step < descent.radius and descent.predicted < 0.5 * last_predicted
                 and local.value[0] + qp.objective - OPTIMISM * descent.predicted > threshold):
+            return False
+        if is_hopeless(local, &descent, iteration, threshold):
             return False
         if not (try_step(local, &descent, 1) >= 0 if is_final else search_line(local, &descent)):
             last_predicted = 0

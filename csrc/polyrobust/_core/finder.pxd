@@ -7,6 +7,7 @@ from polyrobust._core.clock cimport Clock
 cdef struct Finder:
     # Set by the caller before each call.
     double threshold  # only a point whose value is below this is wanted
+    double gap  # the search's own, at that threshold, or 0; a tiny part of it is not worth any effort
     bint strict  # whether a point must be strictly inside the rows that carry a margin
     Clock* clock
 
@@ -15,9 +16,12 @@ cdef struct Finder:
     double* point  # [variables], the same point in the Program's variables
     double value  # its objective in the Program's sense, rounded up
 
-    long long work  # grows by a rough count of the operations spent
+    long long work  # grows with the time spent, in the unit of Node.work
     void* state
 
+
+# Forgets the points seen, so that a search does not depend on earlier ones.
+cdef void reset_finder(Finder* finder) noexcept nogil
 
 # Verifies the point as it stands, after rounding its integers and clipping it to the bounds.
 cdef bint verify_point(Finder* finder, const double* guess) noexcept nogil
@@ -29,6 +33,14 @@ cdef bint repair_point(Finder* finder, const double* guess) noexcept nogil
 # Runs the local solver from the guess, with its integers rounded and fixed, within the Program's bounds;
 # then repairs and verifies the result.
 cdef bint descend_from(Finder* finder, const double* guess) noexcept nogil
+
+# One turn of a multistart: rounds the guess so that the linear rows can hold and runs the local solver, but
+# varies or skips a start that it has seen. It also tries the integer neighbours of the best point so far.
+cdef bint search_from(Finder* finder, const double* guess) noexcept nogil
+
+# Whether exact arithmetic proves, from the variables that the box fixes, that it has no feasible point at or
+# below the cutoff. It is slow, and meant for a box that cannot be split.
+cdef bint refute_box(Finder* finder, const double* lower, const double* upper, double cutoff) noexcept nogil
 
 
 cdef class PointFinder(Arena):

@@ -3,7 +3,7 @@
 from polyrobust._core.arena cimport Arena
 from polyrobust._core.derivatives cimport Evaluator
 from polyrobust._core.program cimport Program
-from polyrobust._core.quadratic cimport Place, Quadratic
+from polyrobust._core.tableau cimport Place, Quadratic
 
 
 cdef struct Local:
@@ -35,8 +35,9 @@ cdef struct Local:
 
 cdef int allocate_local(Local* local, Arena arena, Evaluator* evaluator) except -1
 
-# Sets x to the guess, with its integers rounded, clipped to the bounds.
+# Sets x to the guess, clipped to the bounds.
 cdef void place_point(Local* local, const double* guess) noexcept nogil
+cdef void round_integers(Local* local) noexcept nogil
 
 # Aims at the constraints' own ranges, and forgets the active set.
 cdef void reset_targets(Local* local) noexcept nogil

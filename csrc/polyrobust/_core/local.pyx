@@ -7,8 +7,8 @@ from polyrobust._core.arena cimport Arena
 from polyrobust._core.derivatives cimport Evaluator, fill_jacobian
 from polyrobust._core.interval cimport EPS, clamp, finite, greatest, least
 from polyrobust._core.program cimport Program
-from polyrobust._core.quadratic cimport (
-    AT_LOWER, AT_UPPER, LOOSE, Place, Quadratic, allocate_quadratic, follow_active_rows, solve_quadratic)
+from polyrobust._core.quadratic cimport follow_active_rows, solve_quadratic
+from polyrobust._core.tableau cimport AT_LOWER, AT_UPPER, LOOSE, Place, Quadratic, allocate_quadratic
 
 
 cdef double WIDEST_MEANT = 1e8  # a wider range says nothing about a variable's scale
@@ -46,11 +46,17 @@ cdef int allocate_local(Local* local, Arena arena, Evaluator* evaluator) except 
 
 cdef void place_point(Local* local, const double* guess) noexcept nogil:
     cdef const Program* program = local.program
-    cdef double value
     cdef int j
     for j in range(program.variables):
-        value = guess[j] if finite(guess[j]) else 0
-        local.x[j] = clamp(rint(value) if program.integer[j] else value, program.lower[j], program.upper[j])
+        local.x[j] = clamp(guess[j] if finite(guess[j]) else 0, program.lower[j], program.upper[j])
+
+
+cdef void round_integers(Local* local) noexcept nogil:
+    cdef const Program* program = local.program
+    cdef int j
+    for j in range(program.variables):
+        if program.integer[j]:
+            local.x[j] = clamp(rint(local.x[j]), program.lower[j], program.upper[j])
 
 
 cdef void reset_targets(Local* local) noexcept nogil:

@@ -9,7 +9,7 @@ from polyrobust._core.interval cimport EPS, greatest, least
 from polyrobust._core.local cimport (
     Local, apply_step, linearize, load_constraints, miss_of, reset_targets, solve_step)
 from polyrobust._core.program cimport EQUALITY, PINNED, PLAIN, ROBUST, Program
-from polyrobust._core.quadratic cimport Quadratic
+from polyrobust._core.tableau cimport Quadratic
 
 
 cdef int MOST_STEPS = 16

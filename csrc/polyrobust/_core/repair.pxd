@@ -4,5 +4,12 @@ from polyrobust._core.acceptor cimport Acceptor
 from polyrobust._core.projection cimport Projection
 
 
-# Moves local.x by as little as it takes for the acceptor to accept it. `start` is room for a copy of it.
-cdef bint repair(Projection* projection, Acceptor* acceptor, double* start) noexcept nogil
+cdef struct Repairer:
+    Projection* projection
+    Acceptor* acceptor
+    double* start  # [variables]
+    unsigned int failures  # in a row, of points that needed the costly means
+
+
+# Moves local.x by as little as it takes for the acceptor to accept it, unless its value is above `wanted`.
+cdef bint repair(Repairer* repairer, double wanted) noexcept nogil

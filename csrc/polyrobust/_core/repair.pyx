@@ -19,6 +19,8 @@ cdef double LARGEST_MARGIN = 1e-9
 cdef double FIRST_SNAP = 1e-12
 cdef double SNAP_GROWTH = 30
 cdef double LARGEST_SNAP = 1e-3
+cdef unsigned int PATIENCE = 4  # this many more failures in a row make the costly means wait one turn longer
+cdef unsigned int RAREST_TRY = 32
 
 
 cdef bint is_polished(const Projection* projection) noexcept nogil:
@@ -35,7 +37,7 @@ cdef bint is_polished(const Projection* projection) noexcept nogil:
     return True
 
 
-cdef Verdict step_inside(Projection* projection, Acceptor* acceptor) noexcept nogil:
+cdef Verdict step_inside(Projection* projection, Acceptor* acceptor, bint may_spend) noexcept nogil:
     cdef Local* local = projection.local
     cdef double margin = FIRST_MARGIN
     cdef Verdict verdict = FAILS
@@ -45,7 +47,8 @@ cdef Verdict step_inside(Projection* projection, Acceptor* acceptor) noexcept no
         arrived = project(projection, margin) or margin == FIRST_MARGIN
         if projection.has_tight_rows:
             tidy(local, NOISE if margin == FIRST_MARGIN else 0.01 * margin)
-        verdict = accept_point(acceptor, local.x, margin > (FIRST_MARGIN if projection.has_tight_rows else WIDE))
+        verdict = accept_point(
+            acceptor, local.x, may_spend and margin > (FIRST_MARGIN if projection.has_tight_rows else WIDE))
         if projection.has_tight_rows and margin > WIDE:
             break
         margin *= MARGIN_GROWTH
@@ -63,24 +66,39 @@ cdef bint snap_to_short_numbers(Projection* projection, Acceptor* acceptor) noex
     return False
 
 
-cdef bint repair(Projection* projection, Acceptor* acceptor, double* start) noexcept nogil:
+cdef bint try_costly_means(Repairer* repairer, Verdict verdict) noexcept nogil:
+    cdef Projection* projection = repairer.projection
     cdef Local* local = projection.local
-    cdef size_t nbytes = local.program.variables * sizeof(double)
+    if verdict != NO_BETTER and projection.has_tight_rows and hit_tight_rows(projection, repairer.acceptor):
+        return True
+    memcpy(local.x, repairer.start, local.program.variables * sizeof(double))
+    if accept_point(repairer.acceptor, local.x, True) == HOLDS:
+        return True
+    return verdict != NO_BETTER and snap_to_short_numbers(projection, repairer.acceptor)
+
+
+cdef bint repair(Repairer* repairer, double wanted) noexcept nogil:
+    cdef Projection* projection = repairer.projection
+    cdef Local* local = projection.local
+    cdef Evaluator* evaluator = local.evaluator
     cdef Verdict verdict = FAILS
+    cdef bint polished
+    # Where grids and exact arithmetic keep failing, only some points get them.
+    cdef bint may_spend = repairer.failures % min(1 + repairer.failures // PATIENCE, RAREST_TRY) == 0
     if local.free_count == 0:
-        return accept_point(acceptor, local.x, True) == HOLDS
-    memcpy(start, local.x, nbytes)
+        return accept_point(repairer.acceptor, local.x, True) == HOLDS
+    memcpy(repairer.start, local.x, local.program.variables * sizeof(double))
     tidy(local, NOISE)
-    if is_polished(projection):
-        verdict = accept_point(acceptor, local.x, False)
+    polished = is_polished(projection)
+    if evaluator.value[0] - NOISE * evaluator.size[0] >= wanted:
+        return False
+    if polished:
+        verdict = accept_point(repairer.acceptor, local.x, False)
     if verdict != HOLDS and verdict != NO_BETTER:
-        reset_aims(projection, acceptor.strict)
-        verdict = step_inside(projection, acceptor)
-    if verdict == HOLDS:
-        return True
-    if verdict != NO_BETTER and projection.has_tight_rows and hit_tight_rows(projection, acceptor):
-        return True
-    memcpy(local.x, start, nbytes)
-    if accept_point(acceptor, local.x, True) == HOLDS:
-        return True
-    return verdict != NO_BETTER and snap_to_short_numbers(projection, acceptor)
+        reset_aims(projection, repairer.acceptor.strict)
+        verdict = step_inside(projection, repairer.acceptor, may_spend)
+    if verdict != HOLDS and not (may_spend and try_costly_means(repairer, verdict)):
+        repairer.failures += 1
+        return False
+    repairer.failures = 0
+    return True

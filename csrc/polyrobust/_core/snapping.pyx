@@ -11,7 +11,7 @@ from polyrobust._core.interval cimport EPS, clamp, greatest, least
 from polyrobust._core.local cimport Local, correct_step, load_constraints
 from polyrobust._core.program cimport Program
 from polyrobust._core.projection cimport TIGHT, Projection, project
-from polyrobust._core.quadratic cimport AT_LOWER, AT_UPPER, LOOSE, SOLVED_FOR, Quadratic, pivot, reset_basis
+from polyrobust._core.tableau cimport AT_LOWER, AT_UPPER, LOOSE, SOLVED_FOR, Quadratic, pivot, reset_basis
 from polyrobust._core.verifier cimport HOLDS
 
 

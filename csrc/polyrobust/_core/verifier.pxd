@@ -39,6 +39,9 @@ cdef bint settle_point(
     Verifier* verifier, const double* x, double threshold, bint strict, long long total_work
 ) noexcept nogil
 
+# Whether some row fails, or the objective exceeds the cutoff, whatever the entries of x that are NaN may be.
+cdef bint refute_point(Verifier* verifier, const double* x, double cutoff) noexcept nogil
+
 
 cdef class TapeJudge(Arena):
     cdef Verifier verifier
@@ -47,4 +50,7 @@ cdef class TapeJudge(Arena):
     cdef public object error
 
     cdef void mark_strict_sides(self, const Program* program) noexcept
+    cdef int move_exact_judge(self, const double* x) except -1
+    cdef long long charge_exact_work(self) except -1
+    cdef bint refute(self, const double* x, double cutoff) noexcept
     cdef bint settle(self, const double* x, double threshold, bint strict) noexcept

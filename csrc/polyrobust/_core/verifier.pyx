@@ -17,7 +17,8 @@ cdef enum:
     LOWER_SIDE = 1
     UPPER_SIDE = 2
     OPERAND_WORK = 20
-    EXACT_OPERAND_WORK = 4000
+    EXACT_CALL_WORK = 80000
+    EXACT_OPERAND_WORK = 1500
     FREE_EXACT_WORK = 20000000  # what refusals may cost before they are held to a share of all work
     EXACT_SHARE = 2  # that share is one part in this many
 
@@ -155,6 +156,15 @@ cdef bint settle_point(
         return (<TapeJudge>verifier.judge).settle(x, threshold, strict)
 
 
+cdef bint refute_point(Verifier* verifier, const double* x, double cutoff) noexcept nogil:
+    cdef bint enclosed = enclose_tape(verifier, x)
+    cdef int row
+    for row in range(1, verifier.tape.rows + 1):
+        verifier.verdicts[row] = judge_row(verifier, row, False) if enclosed else DOUBTFUL
+    with gil:
+        return (<TapeJudge>verifier.judge).refute(x, cutoff)
+
+
 cdef class TapeJudge(Arena):
     """Owns a Verifier. `error` keeps what the exact judge raised, since the core cannot pass it on."""
 
@@ -180,15 +190,40 @@ cdef class TapeJudge(Arena):
                 self.verifier.strict_sides[source] |= (
                     LOWER_SIDE * finite(program.row_lower[row]) + UPPER_SIDE * finite(program.row_upper[row]))
 
-    cdef bint settle(self, const double* x, double threshold, bint strict) noexcept:
-        cdef Verifier* verifier = &self.verifier
-        cdef int j, row, sides
+    cdef int move_exact_judge(self, const double* x) except -1:
+        cdef int j
+        if self.exact is None:
+            self.exact = ExactJudge(self.tape, self.verifier.eq_tol)
+        self.exact.move_to([x[j] for j in range(self.verifier.tape.variables)])
+        return 0
+
+    cdef long long charge_exact_work(self) except -1:
+        cdef long long work = EXACT_CALL_WORK + EXACT_OPERAND_WORK * self.exact.operations
+        self.verifier.work += work
+        return work
+
+    cdef bint refute(self, const double* x, double cutoff) noexcept:
+        cdef int row
         if self.error is not None:
             return False
         try:
-            if self.exact is None:
-                self.exact = ExactJudge(self.tape, verifier.eq_tol)
-            self.exact.move_to([x[j] for j in range(verifier.tape.variables)])
+            self.move_exact_judge(x)
+            rows = [row for row in range(1, self.verifier.tape.rows + 1) if self.verifier.verdicts[row] != HOLDS]
+            refuted = self.exact.refutes(rows, cutoff)
+            self.charge_exact_work()
+            return refuted
+        except BaseException as error:
+            self.error = error
+            return False
+
+    cdef bint settle(self, const double* x, double threshold, bint strict) noexcept:
+        cdef Verifier* verifier = &self.verifier
+        cdef long long work
+        cdef int row, sides
+        if self.error is not None:
+            return False
+        try:
+            self.move_exact_judge(x)
             if verifier.verdicts[0] == DOUBTFUL:
                 verifier.value = self.exact.value_rounded_up()
             accepted = verifier.value < threshold
@@ -196,8 +231,9 @@ cdef class TapeJudge(Arena):
                 if accepted and verifier.verdicts[row] == DOUBTFUL:
                     sides = verifier.strict_sides[row] if strict else 0
                     accepted = self.exact.holds(row, bool(sides & LOWER_SIDE), bool(sides & UPPER_SIDE))
+            work = self.charge_exact_work()
             if not accepted:
-                verifier.exact_work += EXACT_OPERAND_WORK * self.exact.operations
+                verifier.exact_work += work
             return accepted
         except BaseException as error:
             self.error = error

@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 from posix.unistd cimport usleep
 
 from polyrobust._core.clock cimport now
-from polyrobust._core.finder cimport descend_from, repair_point, verify_point
+from polyrobust._core.finder cimport refute_box, repair_point, reset_finder, search_from, verify_point
 from polyrobust._core.interval cimport greatest, least
 from polyrobust._core.program cimport Program
 from polyrobust._core.queue cimport Box, lower_of, release_box, take_box
@@ -67,6 +67,7 @@ cdef void reset_worker(Worker* worker) noexcept nogil:
     worker.node.work = 0
     worker.node.epoch += 1
     worker.finder.clock = &worker.clock
+    reset_finder(worker.finder)
     worker.dive_length = worker.fruitless_descents = 0
     worker.descent_work = worker.repair_work = 0
 
@@ -163,6 +164,7 @@ cdef Outcome explore_eagerly(Worker* worker, Box* box) noexcept nogil:
 cdef bint aim_finder(Worker* worker) noexcept nogil:
     """False for a box without the margin while there is no incumbent: it is searched only to empty it."""
     worker.finder.threshold = least(worker.incumbent, nextafter(worker.tree.gamma, INFINITY))
+    worker.finder.gap = worker.incumbent - worker.node.cutoff
     worker.finder.strict = worker.tree.strict
     return worker.incumbent < INFINITY or worker.node.margin_bound < INFINITY
 
@@ -199,7 +201,7 @@ cdef bint seek_incumbent(Worker* worker) noexcept nogil:
     if node.bound <= node.cutoff and ((repaired and finder.value < cutoff) or descent_is_due(worker)):
         before = finder.work
         worker.fruitless_descents += 1
-        if descend_from(finder, node.point):
+        if search_from(finder, node.point):
             publish(worker)
         worker.descent_work += finder.work - before
     if worker.incumbent < cutoff:
@@ -257,11 +259,12 @@ cdef Outcome try_last_point(Worker* worker) noexcept nogil:
     guess_centre(program, node)
     for j in range(program.variables):
         single = single and node.lower[j] == node.upper[j] and program.integer[j]
-    if not aim_finder(worker):
-        return STUCK
-    if verify_point(worker.finder, node.point) or (not single and repair_point(worker.finder, node.point)):
+    if aim_finder(worker) and (
+            verify_point(worker.finder, node.point) or (not single and repair_point(worker.finder, node.point))):
         publish(worker)
-    return CLOSED if node.bound > node.cutoff else STUCK
+    if node.bound > node.cutoff or refute_box(worker.finder, node.lower, node.upper, node.cutoff):
+        return CLOSED
+    return STUCK
 
 
 cdef void settle(Worker* worker, Box* box, Outcome outcome) noexcept nogil:
