@@ -135,12 +135,13 @@ def _anchored_model(rng, family):
 
 
 def boxes_around(rng, problem, point, count):
-    """Boxes that hold the point: from the whole range down to the point itself, often with it on a face."""
+    """Boxes that hold the point, often on a face: the point itself, then any size up to the whole range."""
     lower, upper = problem._tape.lower, problem._tape.upper
     sizes = rng.choice([1, 1, 0.3, 0.03, 1e-4, 1e-9, 1e-15], (count, 1))
     shares = sizes * rng.choice([0, 0.1, 0.7, 1, 2], (2, count, len(point)))
     reach = shares * np.where(np.isfinite(upper - lower), upper - lower, 8)
     reach[shares >= 1] = np.inf
+    reach[:, 0] = 0
     return np.maximum(point - reach[0], lower), np.minimum(point + reach[1], upper)
 
 
