@@ -3,16 +3,20 @@
 Duals alone would refine the binding rows for ever while another row is grossly violated.
 """
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from polyrobust._core.curves cimport BROKEN, CONVEX, shape_of
-from polyrobust._core.graph cimport LOG, PRODUCT, Graph, Operation, Relation, Term, evaluate_graph
+from polyrobust._core.graph cimport PRODUCT, Graph, Operation, Relation, Term, evaluate_graph
 from polyrobust._core.interval cimport TINY, Interval, clamp, finite, greatest, least, magnitude
+from polyrobust._core.program cimport Program
 from polyrobust._core.relaxation cimport Envelope, Relaxation
-from polyrobust._core.tune cimport TUNE
 
 cdef double NEARLY_FEASIBLE = 1e-5  # a row's relative violation
+cdef double WIDTH_SHARE = 0.2  # of a term's width at the root, which counts in a row's size beside its value
+cdef double CONVEX_SHARE = 0.05  # tangents remove a convex side's error, so it counts for little
+cdef double LEAST_URGENCY = 1e-6
+cdef double NOISE = 1e-11
 cdef double WIDEST = 1e3  # a width counts up to this multiple of 1 + the value
 
 
@@ -29,7 +33,7 @@ cdef double weigh_row(Blame* blame, const Relation* relation) noexcept nogil:
     """Returns the row's relative violation, and makes its terms urgent in proportion."""
     cdef const Bounder* bounder = blame.bounder
     cdef const Term* term = bounder.graph.term
-    cdef double value, total = 0, size = TINY
+    cdef double value, width, total = 0, size = TINY
     cdef int k, q
     for k in range(relation.start, relation.end):
         total += term[k].coefficient * blame.truth[term[k].quantity]
@@ -39,13 +43,17 @@ cdef double weigh_row(Blame* blame, const Relation* relation) noexcept nogil:
     for k in range(relation.start, relation.end):
         q = term[k].quantity
         value = fabs(bounder.relaxation.point[q])
-        size += fabs(term[k].coefficient) * (TUNE("VALUE", 1) * value + TUNE("ROOTW", 0.2) * least(
-            bounder.root[q].hi - bounder.root[q].lo, WIDEST * (1 + value)))
+        width = least(bounder.root[q].hi - bounder.root[q].lo, WIDEST * (1 + value))
+        size += fabs(term[k].coefficient) * (value + WIDTH_SHARE * width)
     if finite(violation):
         size += violation
     for k in range(relation.start, relation.end if not violation < 1e-9 * size else 0):
         blame.urgency[term[k].quantity] += fabs(term[k].coefficient) / size
     return violation / size if finite(violation) else 1
+
+
+cdef inline bint leaves_domain(const Program* program, int quantity, double value) noexcept nogil:
+    return quantity < program.columns and (value < program.lower[quantity] or value > program.upper[quantity])
 
 
 cdef double weigh_rows(Blame* blame) noexcept nogil:
@@ -77,9 +85,8 @@ cdef double weigh_rows(Blame* blame) noexcept nogil:
         if relation.row > 0:
             worst = greatest(worst, weigh_row(blame, relation))
         elif q >= 0:
-            if q < graph.program.columns and not graph.program.lower[q] <= blame.truth[q] <= graph.program.upper[q]:
-                urgency[q] += 1 / (fabs(blame.truth[q]) + fabs(point[q]) + blame.bounder.relaxation.lp.unit[q]) \
-                    if finite(blame.truth[q]) else 0
+            if leaves_domain(graph.program, q, blame.truth[q]):
+                urgency[q] += 1 / (fabs(blame.truth[q]) + fabs(point[q]) + blame.bounder.relaxation.lp.unit[q])
             for k in range(relation.start, relation.end - 1 if urgency[q] > 0 else 0):
                 urgency[graph.term[k].quantity] += urgency[q] * fabs(graph.term[k].coefficient)
     return worst
@@ -89,22 +96,19 @@ cdef inline double share_of_root(const Bounder* bounder, int q) noexcept nogil:
     cdef Interval x = bounder.propagator.bounds[q], root = bounder.root[q]
     if not finite(x.hi - x.lo):
         return 10
-    return (x.hi - x.lo) / (least(root.hi - root.lo, 1e3 * (1 + magnitude(x))) + 1e-300)
+    return (x.hi - x.lo) / (least(root.hi - root.lo, WIDEST * (1 + magnitude(x))) + 1e-300)
 
 
 cdef void blame_operands(Blame* blame, const Operation* operation, double error) noexcept nogil:
     cdef double a = 1, b = 0
     if operation.kind == PRODUCT:
         a, b = share_of_root(blame.bounder, operation.a), share_of_root(blame.bounder, operation.b)
-        if TUNE("SHARE", 1) == 0.5:
-            a, b = sqrt(a), sqrt(b)
-        elif TUNE("SHARE", 1) == 0:
-            a, b = a > 0, b > 0
     blame.error[operation.a] += error * a / (a + b + 1e-300)
     blame.error[operation.b] += error * b / (a + b + 1e-300)
 
 
 cdef inline bint keeps_blame(const Blame* blame, const Relation* relation) noexcept nogil:
+    """An intermediate is split itself, unless it only shifts a quantity or combines two variables."""
     cdef const Graph* graph = blame.bounder.graph
     cdef int terms = relation.end - relation.start - 1
     if blame.at_zero[relation.defined]:
@@ -115,7 +119,7 @@ cdef inline bint keeps_blame(const Blame* blame, const Relation* relation) noexc
 
 
 cdef void pass_blame_down(Blame* blame) noexcept nogil:
-    """To the columns, which alone are kept in a box; and from a mere shift of a column to that column."""
+    """To the columns, which alone are kept in a box."""
     cdef const Graph* graph = blame.bounder.graph
     cdef const Relation* relation
     cdef double* error = blame.error
@@ -147,28 +151,29 @@ cdef bint assign_blame(Blame* blame) noexcept nogil:
     cdef const Interval* bounds = bounder.propagator.bounds
     cdef const Envelope* envelope
     cdef const Operation* operation
-    cdef double error, total = 0, worst = weigh_rows(blame)
+    cdef double error, urgency, total = 0, worst = weigh_rows(blame)
     cdef double size = 1e-6 + fabs(relaxation.lp.objective + bounder.graph.offset.lo)
     cdef double gap = bounder.graph.relation[0].upper - relaxation.lp.objective
-    cdef int k, shape
+    cdef int k, w, shape
     gap = greatest(gap, 1e-6 * size) if finite(gap) else size
     memset(blame.error, 0, bounder.graph.quantities * sizeof(double))
     memset(blame.at_zero, 0, bounder.graph.quantities)
     for k in range(relaxation.envelopes):
         envelope = &relaxation.envelope[k]
         operation = &bounder.graph.operation[envelope.operation]
-        if envelope.violation <= 1e-13 * relaxation.lp.unit[operation.result] + 1e-11 * fabs(relaxation.point[operation.result]):
+        w = operation.result
+        if envelope.violation <= NOISE * (fabs(relaxation.point[w]) + 0.01 * relaxation.lp.unit[w]):
             continue
         total += envelope.violation * envelope.weight
-        error = envelope.violation * (TUNE("DUAL", 1) * envelope.weight + TUNE("PLAIN", 1) * gap * (
-            blame.urgency[operation.result] + 1e-6 / (relaxation.lp.usual_unit[operation.result] + envelope.violation)))
+        urgency = blame.urgency[w] + LEAST_URGENCY / (relaxation.lp.usual_unit[w] + envelope.violation)
+        error = envelope.violation * (envelope.weight + gap * urgency)
         if operation.kind == PRODUCT:
-            if bounds[operation.result].lo == 0 == bounds[operation.result].hi:
+            if bounds[w].lo == 0 == bounds[w].hi:
                 blame.at_zero[operation.a] = blame.at_zero[operation.b] = True
         else:
             shape = shape_of(operation, envelope.sign, bounds[operation.a])
             blame.at_zero[operation.a] |= shape == BROKEN
-            error *= TUNE("CONVEX", 0.05) if shape == CONVEX else 1
+            error *= CONVEX_SHARE if shape == CONVEX else 1
         blame_operands(blame, operation, least(error, 1e100))
     pass_blame_down(blame)
     bounder.relaxation.lp.work += 20 * relaxation.envelopes + 3 * bounder.graph.terms

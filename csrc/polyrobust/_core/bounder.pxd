@@ -1,5 +1,6 @@
 # The role that bounds a box by the lifted LP, and tightens it with the LP's help.
 
+from polyrobust._core.arena cimport Arena
 from polyrobust._core.graph cimport Graph
 from polyrobust._core.interval cimport Interval
 from polyrobust._core.lazy cimport Lazy
@@ -18,6 +19,7 @@ cdef struct Bounder:
     unsigned char* nonconvex  # [quantities], whether narrower bounds would tighten some row
     double* best  # [quantities], at the incumbent
     double* scratch  # [3 * quantities]
+    double* tail_scratch
     Interval* sides  # [1 + rows], the true sides while they are tightened by the margins
     double bound  # the best proved for the box at hand
 
@@ -25,6 +27,11 @@ cdef struct Bounder:
 cdef inline long long work_of(const Bounder* bounder) noexcept nogil:
     return bounder.propagator.work + bounder.relaxation.lp.work
 
+
+cdef int prepare_bounder(Bounder* bounder, Arena arena) except -1  # after its propagator
+cdef double gap_of(const Bounder* bounder) noexcept nogil  # from the LP's value up to the cutoff
+# Takes tangents at the incumbent. At the optimum of a convex problem they prove it at once.
+cdef void touch_best(Bounder* bounder) noexcept nogil
 
 # Each of these returns false once it has proved that nothing is at or below the cutoff.
 cdef bint solve_box(Bounder* bounder) noexcept nogil

@@ -3,25 +3,79 @@
 from libc.math cimport INFINITY, fabs
 
 from polyrobust._core.clock cimport must_stop
-from polyrobust._core.graph cimport Operation
-from polyrobust._core.interval cimport above, below, finite, greatest, least
-from polyrobust._core.lazy cimport follow_lazy_rows, load_violated_rows
+from polyrobust._core.curves cimport CONVEX, shape_of
+from polyrobust._core.graph cimport PRODUCT, Operation, Quantity, is_binary
+from polyrobust._core.interval cimport above, below, finite, greatest
+from polyrobust._core.lazy cimport follow_lazy_rows, load_violated_rows, prepare_lazy
 from polyrobust._core.lp cimport Lp
 from polyrobust._core.propagation cimport narrow, propagate
-from polyrobust._core.relaxation cimport Envelope, follow_box, measure_violations, move_tangent, solve_relaxation
-from polyrobust._core.tune cimport TUNE, printf
+from polyrobust._core.relaxation cimport (
+    Envelope,
+    build_relaxation,
+    follow_box,
+    measure_violations,
+    move_tangent,
+    solve_relaxation,
+)
+from polyrobust._core.warm cimport prepare_snapshot
 
+cdef double WORTHWHILE = 0.05  # the share of the gap that a round has to promise, and then to gain
+cdef double ASSUMED_GAP = 0.15  # relative, while there is no incumbent
 cdef double LEAST_CUT = 1e-8  # in the unit of the quantity that a tangent bounds
 
 cdef enum:
     SPARE_PIVOTS = 200  # plus a few for each line
 
 
+cdef void mark_nonconvex(Bounder* bounder) noexcept:
+    cdef const Quantity* quantity = bounder.graph.quantity
+    cdef const Envelope* envelope
+    cdef const Operation* operation
+    cdef int k
+    for k in range(bounder.relaxation.envelopes):
+        envelope = &bounder.relaxation.envelope[k]
+        operation = &bounder.graph.operation[envelope.operation]
+        if operation.kind == PRODUCT or shape_of(operation, envelope.sign, quantity[operation.a].domain) != CONVEX:
+            bounder.nonconvex[operation.a] = not is_binary(&quantity[operation.a])
+            bounder.nonconvex[operation.b] = not is_binary(&quantity[operation.b])
+
+
+cdef int prepare_bounder(Bounder* bounder, Arena arena) except -1:
+    cdef Graph* graph = bounder.propagator.graph
+    bounder.graph = graph
+    prepare_lazy(&bounder.lazy, arena, &bounder.relaxation, graph)
+    build_relaxation(&bounder.relaxation, arena, &bounder.propagator, bounder.lazy.row_room,
+                     bounder.lazy.entry_room)
+    prepare_snapshot(&bounder.snapshot, arena, &bounder.lazy)
+    bounder.root = <Interval*>arena.take(graph.quantities, sizeof(Interval))
+    bounder.sides = <Interval*>arena.take(1 + graph.program.rows, sizeof(Interval))
+    bounder.nonconvex = arena.flags(graph.quantities)
+    bounder.best = arena.doubles(graph.quantities)
+    bounder.scratch = arena.doubles(3 * graph.quantities)
+    bounder.tail_scratch = arena.doubles(2 * graph.program.columns)
+    mark_nonconvex(bounder)
+    return 0
+
+
+cdef double gap_of(const Bounder* bounder) noexcept nogil:
+    cdef double gap = bounder.graph.relation[0].upper - bounder.relaxation.lp.objective
+    return gap if finite(gap) else ASSUMED_GAP * fabs(bounder.relaxation.lp.objective + bounder.graph.offset.lo)
+
+
+cdef void touch_best(Bounder* bounder) noexcept nogil:
+    cdef Envelope* envelope
+    cdef int k
+    follow_box(&bounder.relaxation)
+    for k in range(bounder.relaxation.envelopes):
+        envelope = &bounder.relaxation.envelope[k]
+        if envelope.first_touch >= 0:
+            move_tangent(&bounder.relaxation, envelope,
+                         bounder.best[bounder.graph.operation[envelope.operation].a], -INFINITY)
+
+
 cdef inline bint solve(Bounder* bounder) noexcept nogil:
     cdef Lp* lp = &bounder.relaxation.lp
     cdef bint still_open = solve_relaxation(&bounder.relaxation, SPARE_PIVOTS + 2 * (lp.columns + lp.rows))
-    if TUNE("TRACE", 0) > 1:
-        printf("    lp open %d solved %d bound %.9g obj %.9g pivots %lld rows %d order %d\n", still_open, bounder.relaxation.solved, bounder.relaxation.bound, lp.objective + bounder.graph.offset.lo, lp.pivots, lp.rows, lp.order)
     bounder.bound = greatest(bounder.bound, bounder.relaxation.bound)
     return still_open
 
@@ -60,23 +114,23 @@ cdef double promised_gain(const Bounder* bounder) noexcept nogil:
 cdef bint solve_in_rounds(Bounder* bounder, int rounds) noexcept nogil:
     cdef Relaxation* relaxation = &bounder.relaxation
     cdef double gain = 0, gap, before
-    cdef int turn, added, stalls = 0
+    cdef int turn, added
+    cdef bint stalled = False
     if not solve_box(bounder):
         return False
     for turn in range(rounds + 1):
         measure_violations(relaxation)
-        if turn == rounds or not relaxation.solved or stalls >= TUNE("STALLS", 1) or must_stop(relaxation.lp.clock):
+        if turn == rounds or not relaxation.solved or stalled or must_stop(relaxation.lp.clock):
             break
         before = relaxation.lp.objective
-        gap = bounder.graph.relation[0].upper - before
-        gap = gap if finite(gap) else TUNE("NOGAP", 0.1) * fabs(before + bounder.graph.offset.lo)
+        gap = gap_of(bounder)
         gain = promised_gain(bounder)
-        added = move_tangents(bounder) if gain > TUNE("GAIN", 0.05) * gap or (gain == 0 and TUNE("ZERO", 1)) else 0
+        added = move_tangents(bounder) if gain > WORTHWHILE * gap or gain == 0 else 0
         if added + load_violated_rows(&bounder.lazy) == 0:
             break
         if not solve(bounder):
             return False
-        stalls += relaxation.lp.objective - before <= TUNE("RISE", 0.05) * gap
+        stalled = relaxation.lp.objective - before <= WORTHWHILE * gap
     return True
 
 

@@ -3,6 +3,7 @@
 from polyrobust._core.arena cimport Arena
 from polyrobust._core.blame cimport Blame
 from polyrobust._core.bounder cimport Bounder
+from polyrobust._core.clock cimport Clock
 from polyrobust._core.interval cimport Interval
 from polyrobust._core.strategy cimport Node
 from polyrobust._core.warm cimport Warm
@@ -24,6 +25,7 @@ cdef struct Record:
 
 cdef struct Brancher:
     Bounder* bounder
+    int columns
     Blame blame
     Split* candidate
     int candidates
@@ -41,7 +43,7 @@ cdef enum Choice:
 cdef int prepare_brancher(Brancher* brancher, Arena arena, Bounder* bounder) except -1
 cdef void forget_records(Brancher* brancher) noexcept nogil
 # From the measured violations. True if the LP's point is nearly feasible.
-cdef bint gather_candidates(Brancher* brancher, const Node* node) noexcept nogil
+cdef bint gather_candidates(Brancher* brancher) noexcept nogil
 # Sets `chosen`, with the column -1 if there is no candidate. Probing may narrow or empty the box instead.
-cdef Choice choose_split(Brancher* brancher, const Node* node, bint may_narrow) noexcept nogil
+cdef Choice choose_split(Brancher* brancher, Clock* clock, bint may_narrow) noexcept nogil
 cdef void learn_from_child(Brancher* brancher, const Node* node, const Warm* parent, double bound) noexcept nogil

@@ -1,28 +1,39 @@
-"""Reliability branching, for integers and for continuous columns alike."""
+"""Pseudocost branching. Fractional integers come first, and are probed until their records are reliable."""
 
-from libc.math cimport INFINITY, fabs, floor, sqrt
-from libc.string cimport memcpy, memset
+from libc.math cimport INFINITY, fabs, floor
+from libc.string cimport memset
 
 from polyrobust._core.blame cimport assign_blame, prepare_blame
 from polyrobust._core.bounder cimport solve_box, work_of
 from polyrobust._core.clock cimport must_stop
-from polyrobust._core.curves cimport BROKEN, CONVEX, shape_of
-from polyrobust._core.graph cimport LOG, PRODUCT, Graph, Operation, Relation
-from polyrobust._core.interval cimport clamp, finite, greatest, interval, least, magnitude
+from polyrobust._core.graph cimport Graph
+from polyrobust._core.interval cimport clamp, finite, greatest, interval, least
 from polyrobust._core.propagation cimport impose, narrow, propagate
-from polyrobust._core.relaxation cimport Envelope, Relaxation
-from polyrobust._core.split cimport NARROWEST, can_split, middle, split_near
-from polyrobust._core.tune cimport TUNE, printf
+from polyrobust._core.split cimport LOPSIDED, NARROWEST, can_split, middle, split_near
 from polyrobust._core.warm cimport restore_snapshot, take_snapshot
 
 cdef double FRACTIONAL = 1e-6
-cdef double NEARLY_FEASIBLE = 1e-5  # a violation, relative to the quantity's value
-cdef double BESIDE_ZERO = 1e-11  # of the width
+# A continuous split, in shares of the width: beside a zero, from an edge, and from the LP's point to the middle.
+cdef double BESIDE_ZERO = 1e-11
+cdef double EDGE = 0.15
+cdef double PULL = 0.3
+# A column's record is blended with this much of the average one.
+cdef double INTEGER_PRIOR = 0.05
+cdef double CONTINUOUS_PRIOR = 3
+cdef double TRUST = 0.4  # the share of its error that a split is credited with, whatever its record
+cdef double LARGEST_YIELD = 10
+cdef double LEAN = 0.1  # how much the better child of a continuous split counts for the worse
+
+cdef enum:
+    RELIABLE = 2  # gains seen on each side, after which an integer is no longer probed
+    LOOKAHEAD = 4  # probes in a row that find nothing better
+    FREE_PROBE_WORK = 10000000  # beyond this, probing gets at most half of all work
 
 
 cdef int prepare_brancher(Brancher* brancher, Arena arena, Bounder* bounder) except -1:
     cdef const Graph* graph = bounder.graph
     brancher.bounder = bounder
+    brancher.columns = graph.program.columns
     prepare_blame(&brancher.blame, arena, bounder)
     brancher.hull = <Interval*>arena.take(graph.quantities, sizeof(Interval))
     brancher.candidate = <Split*>arena.take(graph.program.columns, sizeof(Split))
@@ -31,26 +42,23 @@ cdef int prepare_brancher(Brancher* brancher, Arena arena, Bounder* bounder) exc
 
 
 cdef void forget_records(Brancher* brancher) noexcept nogil:
-    memset(brancher.record, 0, 4 * (brancher.bounder.graph.program.columns + 1) * sizeof(Record))
+    memset(brancher.record, 0, 4 * (brancher.columns + 1) * sizeof(Record))
     brancher.probe_work = 0
 
 
-cdef double split_point(const Brancher* brancher, const Node* node, int j) noexcept nogil:
+cdef double split_point(const Brancher* brancher, int j) noexcept nogil:
     cdef Interval x = brancher.bounder.propagator.bounds[j]
     cdef double value = brancher.bounder.relaxation.point[j], width = x.hi - x.lo
     if brancher.blame.at_zero[j] and x.lo <= 0 <= x.hi:
         return 0 if x.lo < 0 < x.hi else BESIDE_ZERO * clamp(x.lo + x.hi, -1, 1)
-    if not width < 1e6 * (1 + least(fabs(x.lo), fabs(x.hi))):
+    if not width < LOPSIDED * (1 + least(fabs(x.lo), fabs(x.hi))):
         return middle(x.lo, x.hi)
-    cdef double edge = TUNE("EDGE", 0.15) * width
-    if node.best != NULL and j < brancher.bounder.graph.program.variables and TUNE("ATBEST", 0) \
-            and x.lo + edge < node.best[j] < x.hi - edge:
-        return node.best[j]
-    value += TUNE("MID", 0.3) * (0.5 * x.lo + 0.5 * x.hi - value)
+    cdef double edge = EDGE * width
+    value += PULL * (0.5 * x.lo + 0.5 * x.hi - value)
     return clamp(value, x.lo + edge, x.hi - edge)
 
 
-cdef bint gather_candidates(Brancher* brancher, const Node* node) noexcept nogil:
+cdef bint gather_candidates(Brancher* brancher) noexcept nogil:
     cdef const Graph* graph = brancher.bounder.graph
     cdef const Interval* bounds = brancher.bounder.propagator.bounds
     cdef const double* point = brancher.bounder.relaxation.point
@@ -63,7 +71,7 @@ cdef bint gather_candidates(Brancher* brancher, const Node* node) noexcept nogil
         part = value - floor(value)
         if graph.quantity[j].integer and FRACTIONAL < part < 1 - FRACTIONAL:
             split = &brancher.candidate[brancher.candidates]
-            split.column, split.value, split.upper_first = j, floor(value), part > TUNE("UPFIRST", 0.5)
+            split.column, split.value, split.upper_first = j, floor(value), part > 0.5
             split.expected[0], split.expected[1] = part, 1 - part
             brancher.candidates += 1
     brancher.fractional = brancher.candidates > 0
@@ -74,7 +82,7 @@ cdef bint gather_candidates(Brancher* brancher, const Node* node) noexcept nogil
         if brancher.blame.error[j] > 0 and can_split(bounds[j].lo, bounds[j].hi, graph.quantity[j].integer):
             split = &brancher.candidate[brancher.candidates]
             split.column = j
-            split.value = split_near(split_point(brancher, node, j), bounds[j].lo, bounds[j].hi,
+            split.value = split_near(split_point(brancher, j), bounds[j].lo, bounds[j].hi,
                                      graph.quantity[j].integer)
             split.upper_first = point[j] > split.value + 0.5 * graph.quantity[j].integer
             split.expected[0] = split.expected[1] = brancher.blame.error[j]
@@ -93,9 +101,9 @@ cdef void note_gain(Brancher* brancher, int column, bint fractional, int upper, 
     if not (0 <= gain < INFINITY and 0 < expected < INFINITY):
         return
     if not fractional:
-        gain, expected = least(gain / expected, TUNE("CAP", 10)), 1
+        gain, expected = least(gain / expected, LARGEST_YIELD), 1
     for i in range(2):
-        record = record_of(brancher, brancher.bounder.graph.program.columns if i else column, fractional, upper)
+        record = record_of(brancher, brancher.columns if i else column, fractional, upper)
         record.gain += gain
         record.expected += expected
         record.count += 1
@@ -111,22 +119,24 @@ cdef void learn_from_child(Brancher* brancher, const Node* node, const Warm* par
 
 cdef double likely_gain(const Brancher* brancher, const Split* split, int upper) noexcept nogil:
     cdef const Record* own = record_of(brancher, split.column, brancher.fractional, upper)
-    cdef const Record* total = record_of(brancher, brancher.bounder.graph.program.columns, brancher.fractional, upper)
+    cdef const Record* total = record_of(brancher, brancher.columns, brancher.fractional, upper)
     cdef double usual = total.gain / total.expected if total.gain > 0 else 1
-    cdef double prior = TUNE("PRIORI", 0.05) if brancher.fractional else TUNE("PRIOR", 3)
-    return split.expected[upper] * ((own.gain + prior * usual) / (own.expected + prior) + (0 if brancher.fractional else TUNE("TRUST", 0.4)))
+    cdef double prior = INTEGER_PRIOR if brancher.fractional else CONTINUOUS_PRIOR
+    cdef double rate = (own.gain + prior * usual) / (own.expected + prior)
+    return split.expected[upper] * (rate if brancher.fractional else rate + TRUST)
 
 
-cdef inline double score_of(const Brancher* brancher, double down, double up, double floor) noexcept nogil:
+cdef inline double score_of(const Brancher* brancher, double down, double up, double hair) noexcept nogil:
     if brancher.fractional:
-        return greatest(down, floor) * greatest(up, floor)
-    return (down + TUNE("MIX", 0.1) * up + floor) * (up + TUNE("MIX", 0.1) * down + floor)
+        return greatest(down, hair) * greatest(up, hair)
+    return (down + LEAN * up + hair) * (up + LEAN * down + hair)
 
 
 cdef double probe(Brancher* brancher, const Split* split, int upper) noexcept nogil:
     """One child's bound, or infinity if it is closed. Widens the hull by its box."""
     cdef Bounder* bounder = brancher.bounder
     cdef Interval* bounds = bounder.propagator.bounds
+    cdef Interval* hull = brancher.hull
     cdef double bound = bounder.bound, value = split.value
     cdef int q
     if upper and bounder.graph.quantity[split.column].integer and fabs(value) < 1 / NARROWEST:
@@ -135,13 +145,13 @@ cdef double probe(Brancher* brancher, const Split* split, int upper) noexcept no
         impose(&bounder.propagator, split.column, value if upper else -INFINITY, INFINITY if upper else value)
         and propagate(&bounder.propagator) and solve_box(bounder))
     for q in range(bounder.graph.quantities if still_open else 0):
-        brancher.hull[q] = interval(least(brancher.hull[q].lo, bounds[q].lo), greatest(brancher.hull[q].hi, bounds[q].hi))
+        hull[q] = interval(least(hull[q].lo, bounds[q].lo), greatest(hull[q].hi, bounds[q].hi))
     bound, bounder.bound = bounder.bound, bound
     restore_snapshot(&bounder.snapshot, &bounder.lazy)
     return bound if still_open else INFINITY
 
 
-cdef Choice probe_both(Brancher* brancher, Split* split, double floor, bint may_narrow) noexcept nogil:
+cdef Choice probe_both(Brancher* brancher, Split* split, double hair, bint may_narrow) noexcept nogil:
     cdef Bounder* bounder = brancher.bounder
     cdef double[2] gain
     cdef double[2] bound
@@ -155,9 +165,7 @@ cdef Choice probe_both(Brancher* brancher, Split* split, double floor, bint may_
         note_gain(brancher, split.column, brancher.fractional, upper, gain[upper], split.expected[upper])
     if least(bound[0], bound[1]) == INFINITY:
         return EMPTIED
-    if not brancher.fractional:
-        floor += TUNE("TRUST", 0.4) * split.expected[0]
-    split.score = score_of(brancher, least(gain[0], 1e100), least(gain[1], 1e100), floor)
+    split.score = score_of(brancher, least(gain[0], 1e100), least(gain[1], 1e100), hair)
     bounder.bound = greatest(bounder.bound, least(bound[0], bound[1]))
     if greatest(bound[0], bound[1]) < INFINITY or not may_narrow:
         return CHOSEN
@@ -178,38 +186,38 @@ cdef void bring_best_forward(Brancher* brancher, int first) noexcept nogil:
     candidate[first], candidate[best] = candidate[best], candidate[first]
 
 
-cdef bint is_reliable(const Brancher* brancher, const Split* split) noexcept nogil:
-    cdef const Record* record = record_of(brancher, split.column, brancher.fractional, 0)
-    return least(record[0].count, record[1].count) >= (TUNE("RELI", 2) if brancher.fractional else TUNE("REL", 0))
+cdef bint deserves_probe(const Brancher* brancher, const Split* split, long long spent) noexcept nogil:
+    cdef const Record* record = record_of(brancher, split.column, True, 0)
+    return (least(record[0].count, record[1].count) < RELIABLE
+            and 2 * (brancher.probe_work + spent) < work_of(brancher.bounder) + FREE_PROBE_WORK)
 
 
-cdef Choice choose_split(Brancher* brancher, const Node* node, bint may_narrow) noexcept nogil:
+cdef Choice choose_split(Brancher* brancher, Clock* clock, bint may_narrow) noexcept nogil:
     cdef Bounder* bounder = brancher.bounder
     cdef Split* split
     cdef Choice choice = CHOSEN
     cdef long long before = work_of(bounder)
-    cdef double floor = 1e-9 * (1e-6 + fabs(bounder.relaxation.lp.objective))
+    cdef double hair = 1e-9 * (1e-6 + fabs(bounder.relaxation.lp.objective))
+    cdef bint may_probe = brancher.fractional and brancher.candidates > 1 and finite(bounder.relaxation.bound)
     cdef int i, idle = 0, probed = 0
     brancher.chosen.column, brancher.chosen.score = -1, -1
     for i in range(brancher.candidates):
         split = &brancher.candidate[i]
-        split.score = score_of(brancher, likely_gain(brancher, split, 0), likely_gain(brancher, split, 1), 1e-9 * floor)
-    for i in range(brancher.candidates):
+        split.score = score_of(brancher, likely_gain(brancher, split, 0), likely_gain(brancher, split, 1),
+                               1e-9 * hair)
+    for i in range(brancher.candidates if may_probe else min(brancher.candidates, 1)):
         bring_best_forward(brancher, i)
         split = &brancher.candidate[i]
-        if brancher.candidates > 1 and finite(bounder.relaxation.bound) and not must_stop(node.clock) and (
-                not is_reliable(brancher, split) or brancher.probe_work < TUNE("PROBESHARE", 0) * before):
+        if may_probe and deserves_probe(brancher, split, work_of(bounder) - before) and not must_stop(clock):
             if probed == 0:
                 take_snapshot(&bounder.snapshot, &bounder.lazy)
             probed += 1
-            choice = probe_both(brancher, split, floor, may_narrow)
-            if choice != CHOSEN:
-                break
+            choice = probe_both(brancher, split, hair, may_narrow)
         idle += 1
         if split.score > brancher.chosen.score * 1.0001 or i == 0:
             brancher.chosen = split[0]
             idle = 0
-        if idle >= (TUNE("LOOKI", 4) if brancher.fractional else TUNE("LOOK", 3)):
+        if choice != CHOSEN or idle >= LOOKAHEAD:
             break
     brancher.probe_work += work_of(bounder) - before
     return choice

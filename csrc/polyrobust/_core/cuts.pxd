@@ -18,5 +18,5 @@ cdef struct Rounder:
 
 
 cdef int prepare_rounder(Rounder* rounder, Arena arena, Bounder* bounder) except -1
-# Puts cuts that the solved LP's point violates into the pool. They hold in the LP's box. Returns how many.
-cdef int add_rounding_cuts(Rounder* rounder) noexcept nogil
+# Rounds of cuts, which hold in the box at hand, for as long as they raise the bound. False if they empty it.
+cdef bint cut_root(Rounder* rounder) noexcept nogil

@@ -8,21 +8,29 @@ from libc.math cimport INFINITY, ceil, fabs, floor, sqrt
 from libc.string cimport memset
 
 from polyrobust._core.basis cimport express_line
+from polyrobust._core.bounder cimport gap_of, solve_box, solve_in_rounds
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.interval cimport EPS, finite, greatest, least
-from polyrobust._core.lazy cimport store_cut
-from polyrobust._core.lp cimport BASIC, Lp
-from polyrobust._core.tune cimport TUNE
+from polyrobust._core.lazy cimport drop_slack_cuts, empty_pool, load_violated_rows, store_cut, unload_slack_rows
+from polyrobust._core.lp cimport BASIC, Lp, index_columns
 
 cdef double LEAST_FRACTION = 0.02
 cdef double LEAST_COEFFICIENT = 1e-5  # in the columns' units, relative to the largest
 cdef double LEAST_DEPTH = 1e-3
 cdef double LARGEST_NUMBER = 1e9
+cdef double DENSEST = 0.3
+# Shares of the gap: a round that gains less has stalled, and cuts that together gain less are dropped.
+cdef double LEAST_ROUND_GAIN = 0.01
+cdef double LEAST_GAIN = 0.05
 cdef double UNDERFLOW = 1e-200
 
 cdef enum:
     MOST_DIVISORS = 4
     CUTS_PER_ROUND = 50
+    ROUNDS = 10
+    STALLS = 2
+    RESOLVE_ROUNDS = 3
+    SHORT = 15  # entries that a cut may have beyond its share of the columns
 
 
 cdef struct Sum:
@@ -167,7 +175,7 @@ cdef bint keep_cut(Rounder* rounder, double side) noexcept nogil:
         norm += (cut[j] * lp.unit[j]) ** 2
         length += cut[j] != 0
     side = rounded_up(total, lp)
-    return (activity - side > LEAST_DEPTH * sqrt(norm) and 0 < length <= TUNE("CUTLEN", 15) + lp.columns * TUNE("CUTSH", 0.3)
+    return (activity - side > LEAST_DEPTH * sqrt(norm) and 0 < length <= SHORT + DENSEST * lp.columns
             and store_cut(&rounder.bounder.lazy, cut, side))
 
 
@@ -209,13 +217,14 @@ cdef int add_rounding_cuts(Rounder* rounder) noexcept nogil:
     cdef Bounder* bounder = rounder.bounder
     cdef Lp* lp = &bounder.relaxation.lp
     cdef int j, s, added = 0
-    for j in range(1, bounder.graph.relations if TUNE("MIR", 1) else 0):
-        if added < CUTS_PER_ROUND:
-            added += round_single_row(rounder, j)
-    for j in range(lp.columns if lp.factored else 0):
+    for j in range(1, bounder.graph.relations):
+        if added >= CUTS_PER_ROUND or must_stop(lp.clock):
+            break
+        added += round_single_row(rounder, j)
+    for j in range(bounder.graph.program.columns if lp.factored else 0):
         if added >= 2 * CUTS_PER_ROUND or must_stop(lp.clock):
             break
-        if lp.place[j] == BASIC and is_fractional(bounder, j) and (j < bounder.graph.program.columns or TUNE("AUXCUT", 0)):
+        if lp.place[j] == BASIC and is_fractional(bounder, j):
             express_line(lp, j)
             rounder.rows = lp.rho_count
             for s in range(lp.rho_count):
@@ -223,3 +232,38 @@ cdef int add_rounding_cuts(Rounder* rounder) noexcept nogil:
                 rounder.multiplier[s] = lp.rho[lp.rho_support[s]]
             added += try_combination(rounder)
     return added
+
+
+cdef bint has_fraction(const Bounder* bounder) noexcept nogil:
+    cdef int j
+    for j in range(bounder.graph.program.variables if bounder.relaxation.solved else 0):
+        if is_fractional(bounder, j):
+            return True
+    return False
+
+
+cdef bint cut_root(Rounder* rounder) noexcept nogil:
+    cdef Bounder* bounder = rounder.bounder
+    cdef double before, first = bounder.relaxation.bound, gap = gap_of(bounder)
+    cdef int _round, stalls = 0
+    for _round in range(ROUNDS if finite(first) else 0):
+        before = bounder.relaxation.bound
+        if stalls >= STALLS or not has_fraction(bounder):
+            break
+        if not solve_box(bounder):
+            return False
+        if not bounder.relaxation.solved or add_rounding_cuts(rounder) == 0:
+            break
+        unload_slack_rows(&bounder.lazy)
+        load_violated_rows(&bounder.lazy)
+        index_columns(&bounder.relaxation.lp)
+        if not solve_in_rounds(bounder, RESOLVE_ROUNDS):
+            return False
+        stalls += bounder.relaxation.bound - before <= LEAST_ROUND_GAIN * gap
+    if bounder.lazy.cuts == 0:
+        return True
+    if bounder.relaxation.bound - first <= LEAST_GAIN * gap:
+        empty_pool(&bounder.lazy)
+    else:
+        drop_slack_cuts(&bounder.lazy)
+    return solve_in_rounds(bounder, 1)

@@ -1,19 +1,26 @@
 """Bound tightening by linear programs."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
-from polyrobust._core.bounder cimport work_of
+from polyrobust._core.bounder cimport solve_box, solve_in_rounds, work_of
 from polyrobust._core.certificate cimport certify_bound
 from polyrobust._core.clock cimport must_stop
-from polyrobust._core.interval cimport Interval, clamp, finite, least
+from polyrobust._core.interval cimport Interval, clamp, finite, least, magnitude
 from polyrobust._core.lp cimport Lp, set_sides
 from polyrobust._core.propagation cimport narrow, propagate
 from polyrobust._core.simplex cimport solve_primal
-from polyrobust._core.tune cimport TUNE
 from polyrobust._core.warm cimport restore_basis, take_snapshot
 
+# All in shares of a quantity's width.
+cdef double REACHED = 0.05  # a side that some LP's point comes this near is not tried
+cdef double CREDIT = 0.3  # a sweep ends once its gains and this no longer cover the price of its LPs
+cdef double PRICE = 0.015
+cdef double SWEEP_AGAIN = 0.2  # the mean gain after which another sweep follows
+
 cdef enum:
+    SWEEPS = 10
+    SWEEP_WORK = 50000000
     SPARE_PIVOTS = 30  # plus one for each column
 
 
@@ -27,7 +34,7 @@ cdef int next_target(Bounder* bounder, unsigned char* wanted) noexcept nogil:
         if wanted[side]:
             j = side >> 1
             distance = bounds[j].hi - lp.value[j] if side & 1 else lp.value[j] - bounds[j].lo
-            if distance <= (0.999 if bounder.graph.quantity[j].integer and False else TUNE("FILTER", 0.05) * lp.unit[j]):
+            if distance <= REACHED * lp.unit[j]:
                 wanted[side] = False
             elif least(distance / lp.unit[j], 1e9) < nearest:
                 chosen, nearest = side, least(distance / lp.unit[j], 1e9)
@@ -35,10 +42,10 @@ cdef int next_target(Bounder* bounder, unsigned char* wanted) noexcept nogil:
     return chosen
 
 
-cdef bint push_sides(Bounder* bounder, unsigned char* wanted, long long budget) noexcept nogil:
+cdef bint push_sides(Bounder* bounder, unsigned char* wanted) noexcept nogil:
     cdef Lp* lp = &bounder.relaxation.lp
-    cdef long long last = work_of(bounder) + budget
-    cdef double bound, gain = TUNE("CREDIT", 0.3)
+    cdef long long last = work_of(bounder) + SWEEP_WORK
+    cdef double bound, gain = CREDIT
     cdef int j, side = next_target(bounder, wanted)
     while side >= 0 and gain > 0 and lp.factored and work_of(bounder) < last and not must_stop(lp.clock):
         j = side >> 1
@@ -49,17 +56,17 @@ cdef bint push_sides(Bounder* bounder, unsigned char* wanted, long long budget) 
         lp.cost[j] = 0
         if finite(bound):
             gain += clamp((bound + lp.upper[j] if side & 1 else bound - lp.lower[j]) / lp.unit[j], 0, 1)
-        gain -= TUNE("PRICE", 0.015)
+        gain -= PRICE
         if not (narrow(&bounder.propagator, j, -INFINITY, -bound) if side & 1 else
                 narrow(&bounder.propagator, j, bound, INFINITY)):
             return False
-        if TUNE("OBBTPROP", 1) and not propagate(&bounder.propagator):
+        if not propagate(&bounder.propagator):
             return False
         side = next_target(bounder, wanted)
     return True
 
 
-cdef bint tighten_to_extremes(Bounder* bounder, long long budget) noexcept nogil:
+cdef bint sweep(Bounder* bounder) noexcept nogil:
     cdef Lp* lp = &bounder.relaxation.lp
     cdef size_t size = lp.columns * sizeof(double)
     cdef unsigned char* wanted = <unsigned char*>(bounder.scratch + 2 * lp.columns)
@@ -72,9 +79,39 @@ cdef bint tighten_to_extremes(Bounder* bounder, long long budget) noexcept nogil
     memset(lp.cost, 0, size)
     memset(lp.cost_radius, 0, size)
     set_sides(lp, 0, -INFINITY, bounder.graph.relation[0].upper)
-    cdef bint still_open = push_sides(bounder, wanted, budget)
+    cdef bint still_open = push_sides(bounder, wanted)
     set_sides(lp, 0, -INFINITY, INFINITY)
     memcpy(lp.cost, bounder.scratch, size)
     memcpy(lp.cost_radius, bounder.scratch + lp.columns, size)
     restore_basis(&bounder.snapshot, &bounder.lazy)
     return still_open and propagate(&bounder.propagator)
+
+
+cdef double mean_narrowing(const Bounder* bounder) noexcept nogil:
+    """Since the LP was last solved."""
+    cdef const Interval* bounds = bounder.propagator.bounds
+    cdef double old, new, total = 0
+    cdef int q, count = 0
+    for q in range(bounder.graph.quantities):
+        old = bounder.relaxation.lp.upper[q] - bounder.relaxation.lp.lower[q]
+        new = bounds[q].hi - bounds[q].lo
+        if bounder.nonconvex[q] and old > 1e-9 * least(magnitude(bounds[q]), 1e100):
+            count += 1
+            total += 1 - new / old if finite(old) else 1 if finite(new) else 0
+    return total / count if count else 0
+
+
+cdef bint tighten_to_extremes(Bounder* bounder, int rounds, bint repeat) noexcept nogil:
+    cdef double gain
+    cdef int _sweep
+    for _sweep in range(SWEEPS if repeat else 1):
+        if not bounder.relaxation.solved or must_stop(bounder.relaxation.lp.clock):
+            break
+        if not solve_box(bounder) or (bounder.relaxation.solved and not sweep(bounder)):
+            return False
+        gain = mean_narrowing(bounder)
+        if not solve_in_rounds(bounder, rounds):
+            return False
+        if gain < SWEEP_AGAIN:
+            break
+    return True

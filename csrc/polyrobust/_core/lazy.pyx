@@ -7,12 +7,12 @@ from polyrobust._core.graph cimport Multiple, Relation, Term
 from polyrobust._core.interval cimport EPS, TINY, Interval, greatest, times_above
 from polyrobust._core.lp cimport BASIC, Lp, append_entry, index_columns, open_row, set_entry, set_sides
 from polyrobust._core.simplex cimport measure_row
-from polyrobust._core.tune cimport TUNE
 
 cdef double LEAST_DEPTH = 1e-4  # of a violation, relative to the largest change that one column can make
 cdef double LARGEST_BOUND = 1e9
 
 cdef enum:
+    BATCH = 10  # rows loaded at a time, plus one for every eight columns
     MOST_CUTS = 600
     CUT_ENTRIES = 30000
     SPARE_ROWS = 40  # beyond one for each quantity
@@ -233,7 +233,7 @@ cdef int load_violated_rows(Lazy* lazy) noexcept nogil:
         return 0
     if lp.rows + count > lp.row_capacity:
         unload_slack_rows(lazy)
-    while count > 0 and added < TUNE("BATCH", 10) + lp.columns // 8:
+    while count > 0 and added < BATCH + lp.columns // 8:
         best = 0
         for i in range(count):
             best = i if lazy.depth[i] > lazy.depth[best] else best

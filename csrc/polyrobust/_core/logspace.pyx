@@ -12,12 +12,13 @@ from polyrobust._core.lp cimport allocate_lp, append_entry, clear_basis, index_c
 from polyrobust._core.posynomials cimport Comparison, compare_with_cutoff, gather_posynomials
 from polyrobust._core.propagation cimport narrow, propagate
 from polyrobust._core.simplex cimport EMPTY, SOLVED, Verdict, measure_lines, measure_row, solve_dual
-from polyrobust._core.tune cimport TUNE, printf
 
 # Relative to the sizes summed, this covers the rounding of up to a thousand steps and the doubt in exponents.
 cdef double ROUNDING = 1e-12
 cdef double LEAST_Z = -20
-cdef double LEAST_SHARE = 1e-9  # a smaller part is left out of a tangent
+cdef double LEAST_SHARE = 1e-3  # that a part counts for in the choice of a split
+cdef double WORTHWHILE = 0.05  # the share of z that a tangent has to cut off, and a round to gain
+cdef double WIDEST = 4  # a column's width counts up to this in the choice of a split
 cdef double DEEPEST = 100  # a column that may be 0 is looked at down to this far below its upper bound
 
 cdef enum:
@@ -254,13 +255,14 @@ cdef bint load_box(LogSpace* space) noexcept nogil:
 cdef double objective_bound(LogSpace* space) noexcept nogil:
     """The objective less the cutoff is A - B >= (exp(z) - 1) B."""
     cdef const Comparison* comparison = space.posynomials.comparison
-    cdef double top = space.height[0], y
+    cdef double top = space.height[0], y, reach
     cdef int i, j
     for i in range(comparison.start, comparison.end):
         j = space.posynomials.support[i]
         if space.slope_size[i] > 0:
             y = space.lp.upper[j] if space.slope[i] > 0 else space.lp.lower[j]
-            top += space.slope[i] * y + ROUNDING * (1 + space.slope_size[i]) * greatest(-space.lp.lower[j], space.lp.upper[j])
+            reach = greatest(-space.lp.lower[j], space.lp.upper[j])
+            top += space.slope[i] * y + ROUNDING * (1 + space.slope_size[i]) * reach
     if not (space.z > LEAST_Z + 1 and top < 600):
         return -INFINITY
     return below(space.propagator.cutoff + expm1(space.z) * exp(greatest(top, -600)) * (1 + ROUNDING))
@@ -300,8 +302,8 @@ cdef bint bound_in_logspace(LogSpace* space, double* bound, bint narrowing) noex
         if verdict != SOLVED:
             return not (verdict == EMPTY and certify_empty(lp))
         move_point(space, lp.value)
-        if turn == ROUNDS - 1 or lp.objective - before < -TUNE("LRISE", 0.05) * lp.objective \
-                or add_tangents(space, -TUNE("LCUT", 0.05) * greatest(lp.objective, -1)) == 0:
+        if turn == ROUNDS - 1 or lp.objective - before < -WORTHWHILE * lp.objective \
+                or add_tangents(space, -WORTHWHILE * greatest(lp.objective, -1)) == 0:
             break
         before = lp.objective
     space.z = certify_bound(lp)
@@ -324,8 +326,9 @@ cdef void blame_comparison(LogSpace* space, int c, double error) noexcept nogil:
             mean = space.slope[comparison.start + i]
             spread = 0
             for part in range(comparison.middle, comparison.last):
-                spread += (share[part] + TUNE("LSH", 0.001) * (space.posynomials.log_coefficient[part] > -INFINITY)) * (exponents_of(comparison, part)[i] - mean) ** 2
-            spread = sqrt(spread) * least(space.lp.upper[j] - space.lp.lower[j], TUNE("LW", 4))
+                if space.posynomials.log_coefficient[part] > -INFINITY:
+                    spread += (share[part] + LEAST_SHARE) * (exponents_of(comparison, part)[i] - mean) ** 2
+            spread = sqrt(spread) * least(space.lp.upper[j] - space.lp.lower[j], WIDEST)
             if scaling:
                 space.error[j] += error * spread / total
             else:
@@ -350,7 +353,7 @@ cdef double blame_columns(LogSpace* space) noexcept nogil:
         violation = clamp(left - right, 0, 1)
         error = least(plane_at(space, c, space.point) - right - (space.point[lp.columns - 1] if c == 0 else 0), 2)
         worst = greatest(worst, violation if c > 0 else 0)
-        error = error * space.weight[c] + TUNE("LPLAIN", 1) * greatest(-space.z, TUNE("LFLOOR", 0)) * least(violation, error)
+        error = error * space.weight[c] + fabs(space.z) * least(violation, error)
         if error > 0:
             blame_comparison(space, c, error)
     return worst

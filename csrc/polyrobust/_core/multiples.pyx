@@ -2,10 +2,10 @@
 
 from polyrobust._core.graph cimport BOTH, POWER, PRODUCT, Graph, Multiple, Operation, Relation, Term
 from polyrobust._core.interval cimport EPS, finite, greatest
-from polyrobust._core.tune cimport TUNE
 
 cdef enum:
     LONGEST_ROW = 120
+    NEW_PRODUCT_SHARE = 3  # an equality may bring in a new product for one in this many of its terms
     MOST_MULTIPLES = 4000
     ENTRIES_PER_TERM = 4  # the new relations' terms, as a multiple of those that the graph had, plus SPARE_ENTRIES
     SPARE_ENTRIES = 2000
@@ -84,14 +84,14 @@ cdef int add_multiples(GraphBuilder builder, const Propagator* propagator) excep
         if not 2 <= length <= LONGEST_ROW:
             continue
         equality = relation.upper - relation.lower <= 1e-13 * greatest(-relation.lower, relation.upper) < 1e100
-        allowed = <int>(length * (TUNE("RLTEQ", 0.34) if equality else TUNE("RLTIN", 0)))
+        allowed = length // NEW_PRODUCT_SHARE if equality else 0
         count = count_partners(graph, propagator, relation, hits, partners)
         for i in range(count):
             y = partners[i]
             if hits[y] + 1 + allowed >= length and missing_products(builder, relation, y) <= allowed:
                 if equality and graph.terms < most_terms:
                     multiply_equality(builder, relation, y)
-                elif not equality and graph.multiples < MOST_MULTIPLES and TUNE("RLT", 1):
+                elif not equality and graph.multiples < MOST_MULTIPLES:
                     multiply_inequality(builder, index, y)
             hits[y] = 0
     return 0

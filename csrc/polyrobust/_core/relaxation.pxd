@@ -32,8 +32,6 @@ cdef struct Relaxation:
     int fixed_rows
 
     double bound  # proved by the last solve
-    long long solves
-    long long failures
     bint solved  # `point` is the LP's optimum
     double* point  # [quantities]
 

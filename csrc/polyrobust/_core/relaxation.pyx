@@ -6,15 +6,15 @@ from libc.string cimport memcpy
 from polyrobust._core.certificate cimport certify_bound, certify_empty
 from polyrobust._core.curves cimport CONCAVE, Line, curve_at, line_below, shape_of
 from polyrobust._core.graph cimport OVER, PRODUCT, UNDER, Operation, Quantity, Relation, Term, is_binary
-from polyrobust._core.interval cimport clamp, finite, greatest, interval, least, sum_below, times_above
+from polyrobust._core.interval cimport EPS, clamp, finite, greatest, interval, least, sum_below, times_above
 from polyrobust._core.lp cimport BASIC, allocate_lp, append_entry, index_columns, open_row, set_entry, set_sides
 from polyrobust._core.simplex cimport CUT_OFF, EMPTY, SOLVED, Verdict, measure_lines, measure_row, solve_dual
-from polyrobust._core.tune cimport TUNE
 
+cdef double FIRST_SPREAD = 1e3  # how far apart the first tangents of a very wide curve are, relatively
 cdef double LARGEST_CORNER = 1e30
 
 cdef enum:
-    MOST_TANGENTS = 8
+    TANGENTS = 3  # at most two of a curve's rows can bind, so one is always free to move
 
 
 cdef int rows_of_envelope(const Graph* graph, const Operation* operation, int sign) noexcept:
@@ -25,7 +25,7 @@ cdef int rows_of_envelope(const Graph* graph, const Operation* operation, int si
         # The row through the lower corner says only that a product of binaries is at least 0.
         return 1 if sign > 0 and is_binary(&graph.quantity[operation.a]) \
             and is_binary(&graph.quantity[operation.b]) else 2
-    return 1 if shape_of(operation, sign, graph.quantity[operation.a].domain) == CONCAVE else <int>TUNE("TANGENTS", 3)
+    return 1 if shape_of(operation, sign, graph.quantity[operation.a].domain) == CONCAVE else TANGENTS
 
 
 cdef void add_relation(Lp* lp, const Graph* graph, const Relation* relation) noexcept:
@@ -60,6 +60,7 @@ cdef int build_relaxation(Relaxation* relaxation, Arena arena, Propagator* propa
                           int lazy_entries) except -1:
     cdef Graph* graph = propagator.graph
     cdef Lp* lp = &relaxation.lp
+    cdef const Term* term
     cdef int k, sign, count, rows = 0
     relaxation.graph = graph
     relaxation.propagator = propagator
@@ -74,9 +75,11 @@ cdef int build_relaxation(Relaxation* relaxation, Arena arena, Propagator* propa
     set_sides(lp, 0, -INFINITY, INFINITY)
     for k in range(graph.relation[0].start, graph.relation[0].end):
         # A square's remainder may repeat a quantity; the sum's rounding goes into the radius.
-        lp.cost_radius[graph.term[k].quantity] += graph.term[k].radius + 1e-15 * fabs(lp.cost[graph.term[k].quantity]) \
-            + (1e-15 * fabs(graph.term[k].coefficient) if lp.cost[graph.term[k].quantity] != 0 else 0)
-        lp.cost[graph.term[k].quantity] += graph.term[k].coefficient
+        term = &graph.term[k]
+        if lp.cost[term.quantity] != 0:
+            lp.cost_radius[term.quantity] += 2 * EPS * (fabs(lp.cost[term.quantity]) + fabs(term.coefficient))
+        lp.cost_radius[term.quantity] += term.radius
+        lp.cost[term.quantity] += term.coefficient
     for k in range(graph.operations - 1, -1, -1):
         for sign in range(-1, 2, 2):
             count = rows_of_envelope(graph, &graph.operation[k], sign)
@@ -99,7 +102,7 @@ cdef void forget_envelopes(Relaxation* relaxation) noexcept nogil:
 cdef void spread_touches(Relaxation* relaxation) noexcept nogil:
     cdef Envelope* envelope
     cdef Interval x
-    cdef double centre
+    cdef double centre, reach
     cdef int k, i
     for k in range(relaxation.envelopes):
         envelope = &relaxation.envelope[k]
@@ -107,7 +110,8 @@ cdef void spread_touches(Relaxation* relaxation) noexcept nogil:
             continue
         x = relaxation.propagator.bounds[relaxation.graph.operation[envelope.operation].a]
         centre = clamp(0, x.lo, x.hi)
-        x = interval(greatest(x.lo, centre - 1e3 * (1 + fabs(centre))), least(x.hi, centre + 1e3 * (1 + fabs(centre))))
+        reach = FIRST_SPREAD * (1 + fabs(centre))
+        x = interval(greatest(x.lo, centre - reach), least(x.hi, centre + reach))
         for i in range(envelope.rows):
             relaxation.touch[envelope.first_touch + i] = <float>(x.lo + (x.hi - x.lo) * (i + 0.5) / envelope.rows)
         envelope.a.lo = NAN
@@ -194,8 +198,6 @@ cdef bint solve_relaxation(Relaxation* relaxation, int pivot_limit) noexcept nog
             break
         aim = INFINITY
     relaxation.solved = verdict == SOLVED
-    relaxation.solves += 1
-    relaxation.failures += not relaxation.solved
     memcpy(relaxation.point, lp.value, lp.columns * sizeof(double))
     return True
 

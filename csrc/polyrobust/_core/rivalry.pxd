@@ -34,3 +34,4 @@ cdef void forget_trials(Rivalry* rivalry) noexcept nogil
 cdef Standing try_logspace(Rivalry* rivalry, Node* node) noexcept nogil
 # After the lifted LP has had its turn. False if the log space had closed the box.
 cdef bint judge_trial(Rivalry* rivalry, bint still_open) noexcept nogil
+cdef bint logspace_leads(const Rivalry* rivalry) noexcept nogil  # on the box at hand, and clearly

@@ -7,8 +7,17 @@ from polyrobust._core.interval cimport Interval, clamp, finite, greatest
 from polyrobust._core.logspace cimport blame_columns, bound_in_logspace, prepare_logspace
 from polyrobust._core.program cimport Program
 from polyrobust._core.split cimport can_split, middle
-from polyrobust._core.tune cimport TUNE
 
+# By its merit, the log-space bound is left out, added, used alone, or so sure that trials are rationed.
+cdef double MERIT_TO_RUN = 0.15
+cdef double MERIT_ALONE = 0.4
+cdef double MERIT_SURE = 0.7
+cdef double TRIAL_SHARE = 0.1  # of all work
+cdef double LEARNING_RATE = 0.15
+# Ratios of its gap to the lifted LP's. It costs much less, so it wins a trial even with a wider gap.
+cdef double HANDICAP = 3
+cdef double CLEAR_LEAD = 0.7
+cdef double LEAST_ERROR = 0.01  # of z
 cdef double NEARLY_FEASIBLE = 1e-5
 
 cdef enum:
@@ -80,7 +89,7 @@ cdef bint choose_split(Rivalry* rivalry, Node* node) noexcept nogil:
             rivalry.value = sqrt(greatest(x.lo, 0.01 * x.hi) * x.hi) if finite(x.hi) else middle(x.lo, x.hi)
             rivalry.upper_first = value > rivalry.value
     # With next to no error in the planes, what is left is the tangents', which no split here is aimed at.
-    return largest > -TUNE("LMIN", 0.01) * space.z
+    return largest > -LEAST_ERROR * space.z
 
 
 cdef Standing try_logspace(Rivalry* rivalry, Node* node) noexcept nogil:
@@ -94,8 +103,8 @@ cdef Standing try_logspace(Rivalry* rivalry, Node* node) noexcept nogil:
     rivalry.boxes += 1
     rivalry.started = work_of(bounder)
     on_trial = node.depth > 0 and (rivalry.trials < FIRST_TRIALS or rivalry.boxes % TRIAL_PERIOD == 0) \
-        and (rivalry.merit < TUNE("LSURE", 0.7) or rivalry.trial_work < TUNE("LTRIAL", 0.1) * rivalry.started)
-    if not on_trial and rivalry.merit < TUNE("LLOW", 0.15):
+        and (rivalry.merit < MERIT_SURE or rivalry.trial_work < TRIAL_SHARE * rivalry.started)
+    if not on_trial and rivalry.merit < MERIT_TO_RUN:
         return INSUFFICIENT
     space.lp.clock = node.clock
     choose_start(rivalry, node)
@@ -109,7 +118,7 @@ cdef Standing try_logspace(Rivalry* rivalry, Node* node) noexcept nogil:
         return INSUFFICIENT
     if not still_open:
         return SHUT
-    if node.depth > 0 and rivalry.may_stand_alone and rivalry.merit > TUNE("LHIGH", 0.4) and space.solved \
+    if node.depth > 0 and rivalry.may_stand_alone and rivalry.merit > MERIT_ALONE and space.solved \
             and choose_split(rivalry, node):
         return SUFFICIENT
     return INSUFFICIENT
@@ -120,8 +129,14 @@ cdef bint judge_trial(Rivalry* rivalry, bint still_open) noexcept nogil:
     if not rivalry.compared:
         return True
     rivalry.trial_work += work_of(bounder) - rivalry.started
-    cdef double gap = bounder.propagator.cutoff - bounder.relaxation.bound if still_open else -1
+    cdef double rate, gap = bounder.propagator.cutoff - bounder.relaxation.bound if still_open else -1
     if gap >= 0 or rivalry.gap >= 0:
         rivalry.trials += 1
-        rivalry.merit += greatest(TUNE("LRATE", 0.15), 1.0 / (rivalry.trials + 1)) * ((rivalry.gap < TUNE("LHAND", 3) * gap) - rivalry.merit)
+        rate = greatest(LEARNING_RATE, 1.0 / (rivalry.trials + 1))
+        rivalry.merit += rate * ((rivalry.gap < HANDICAP * gap) - rivalry.merit)
     return rivalry.gap >= 0
+
+
+cdef bint logspace_leads(const Rivalry* rivalry) noexcept nogil:
+    cdef const Bounder* bounder = rivalry.bounder
+    return rivalry.compared and rivalry.gap < CLEAR_LEAD * (bounder.propagator.cutoff - bounder.relaxation.bound)
