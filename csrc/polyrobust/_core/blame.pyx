@@ -4,7 +4,7 @@ Duals alone would refine the binding rows for ever while another row is grossly 
 """
 
 from libc.math cimport fabs
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from polyrobust._core.curves cimport BROKEN, CONVEX, shape_of
 from polyrobust._core.graph cimport PRODUCT, Graph, Operation, Relation, Term, evaluate_graph

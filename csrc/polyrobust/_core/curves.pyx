@@ -115,7 +115,7 @@ cdef Shape shape_of(const Operation* operation, double sign, Interval x) noexcep
     return CONVEX if convex == (sign > 0) else CONCAVE
 
 
-cdef inline double curve_at(const Operation* operation, double x) noexcept nogil:
+cdef double curve_at(const Operation* operation, double x) noexcept nogil:
     return log(x) if operation.kind == LOG else raised(x, operation.p)
 
 

@@ -100,14 +100,14 @@ cdef inline Interval around(double centre, double radius) noexcept nogil:
 cdef inline double raised(double x, double p) noexcept nogil:
     """x ** p to nearest or so, with the common exponents taken without a call."""
     cdef double result = 1
-    cdef int k
+    cdef int _factor
     if p == 2:
         return x * x
     if p == 0.5:
         return sqrt(x)
     if fabs(p) > 8 or p != <int>p:
         return pow(x, p)
-    for k in range(<int>fabs(p)):
+    for _factor in range(<int>fabs(p)):
         result *= x
     return result if p >= 0 else 1 / result
 

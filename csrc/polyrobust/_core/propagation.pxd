@@ -24,7 +24,6 @@ cdef struct Propagator:
 
 cdef int prepare_propagator(Propagator* propagator, Arena arena, Graph* graph) except -1
 cdef void wake_all(Propagator* propagator) noexcept nogil
-cdef void wake_step(Propagator* propagator, int step) noexcept nogil
 cdef void clear_queue(Propagator* propagator) noexcept nogil
 cdef void set_cutoff(Propagator* propagator, double cutoff) noexcept nogil
 

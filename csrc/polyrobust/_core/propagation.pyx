@@ -142,7 +142,7 @@ cdef bint impose(Propagator* propagator, int quantity, double lo, double hi) noe
     return tighten(propagator, quantity, lo, hi, 0, 0)
 
 
-cdef inline bint narrow(Propagator* propagator, int quantity, double lo, double hi) noexcept nogil:
+cdef bint narrow(Propagator* propagator, int quantity, double lo, double hi) noexcept nogil:
     if not (lo > propagator.bounds[quantity].lo or hi < propagator.bounds[quantity].hi):
         return True
     if quantity < propagator.graph.program.variables:

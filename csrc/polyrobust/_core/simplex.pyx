@@ -48,7 +48,7 @@ cdef void measure_lines(Lp* lp) noexcept nogil:
     lp.work += 2 * lp.row_start[lp.rows]
 
 
-cdef inline void measure_row(Lp* lp, int row) noexcept nogil:
+cdef void measure_row(Lp* lp, int row) noexcept nogil:
     cdef int k
     cdef double unit = 1e-100
     for k in range(lp.row_start[row], lp.row_start[row + 1]):
