@@ -13,7 +13,7 @@ from polyrobust._session import Session
 TERMS = 2_000
 GROWTH = 10
 MOST_COST_GROWTH = 12
-REPEATS = 5
+REPEATS = 3
 
 
 def random_polynomial(rng, x, terms, degree):
@@ -34,26 +34,25 @@ def many_rows(terms):
     return pr.Problem(minimize=x.sum(), subject_to=rows)
 
 
-def cpu_seconds(call):
-    times = []
-    for _ in range(REPEATS):
-        gc.collect()
-        started = time.process_time()
-        call()
-        times.append(time.process_time() - started)
-    return min(times)
-
-
-def costs(problem, path):
-    pr.write(problem, path)
-    read = pr.read(path)
-    return np.array([cpu_seconds(lambda: pr.read(path)), cpu_seconds(lambda: Session(read, Options()))])
+def costs(path, runs):
+    """The CPU seconds of reading, and of compiling, averaged over the runs."""
+    gc.collect()
+    started = time.process_time()
+    problems = [pr.read(path) for _ in range(runs)]
+    read = time.process_time()
+    for problem in problems:
+        Session(problem, Options())
+    return np.array([read - started, time.process_time() - read]) / runs
 
 
 @pytest.mark.parametrize("suffix", [".nl", ".pip"])
 @pytest.mark.parametrize("model", [one_polynomial, many_rows])
 def test_ten_times_the_terms_cost_about_ten_times_as_much(model, suffix, tmp_path):
-    small, large = (costs(model(terms), tmp_path / f"model{suffix}") for terms in (TERMS, GROWTH * TERMS))
+    """The two sizes take turns, in stretches of like length, so that a slow spell hits both."""
+    paths = tmp_path / f"small{suffix}", tmp_path / f"large{suffix}"
+    pr.write(model(TERMS), paths[0])
+    pr.write(model(GROWTH * TERMS), paths[1])
+    small, large = np.min([(costs(paths[0], GROWTH), costs(paths[1], 1)) for _ in range(REPEATS)], axis=0)
     print(f"\n{model.__name__}{suffix}, from {TERMS:,} to {GROWTH * TERMS:,} terms")
     for phase, before, after in zip(("reading", "compiling"), small, large, strict=True):
         print(f"  {phase:<10} {before * 1e3:7.1f} ms to {after * 1e3:7.1f} ms: {after / before:5.1f} times")

@@ -15,9 +15,14 @@ if TYPE_CHECKING:
 
 REDRAW_SECONDS = 0.1
 PLAIN_LINE_SECONDS = 5.0
+NO_INCUMBENT = "-"
 
 _LAYOUT = "{:1} {:>8} {:>13} {:>11} {:>16} {:>16} {:>8}"
 HEADING = _LAYOUT.format("", "seconds", "nodes", "open", "incumbent", "bound", "gap")
+
+
+def _incumbent_text(progress: Progress) -> str:
+    return NO_INCUMBENT if progress.x is None else f"{progress.objective:.9g}"
 
 
 def progress_line(progress: Progress, improved: bool = False) -> str:
@@ -26,19 +31,19 @@ def progress_line(progress: Progress, improved: bool = False) -> str:
         f"{progress.seconds:.2f}",
         f"{progress.nodes:,}",
         f"{progress.open_boxes:,}",
-        "-" if progress.x is None else f"{progress.objective:.9g}",
+        _incumbent_text(progress),
         f"{progress.bound:.9g}",
         f"{progress.gap:.2g}" if math.isfinite(progress.gap) else "-",
     )
 
 
 class Display:
-    """A line that starts with * is a new incumbent."""
+    """A line that starts with * is an incumbent that is better in the digits shown."""
 
     def __init__(self) -> None:
         self._live = _start_live() if sys.stderr is not None and sys.stderr.isatty() else None
         self._unprinted: Progress | None = None
-        self._objective: float | None = None
+        self._incumbent = NO_INCUMBENT
         self._shown_at: float | None = None
 
     def update(self, progress: Progress) -> None:
@@ -46,11 +51,12 @@ class Display:
             self._print(HEADING)
             self._shown_at = 0.0
         self._unprinted = progress
-        improved = progress.x is not None and progress.objective != self._objective
+        incumbent = _incumbent_text(progress)
+        improved = incumbent != self._incumbent
         waited = progress.seconds - self._shown_at
         if improved or (self._live is None and waited >= PLAIN_LINE_SECONDS):
             self._print(progress_line(progress, improved))
-            self._objective, self._shown_at, self._unprinted = progress.objective, progress.seconds, None
+            self._incumbent, self._shown_at, self._unprinted = incumbent, progress.seconds, None
         elif self._live is not None and waited >= REDRAW_SECONDS:
             self._live.update(progress_line(progress), refresh=True)
             self._shown_at = progress.seconds

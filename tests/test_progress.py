@@ -18,7 +18,7 @@ def show_a_search():
     with displaying(None) as show:
         show(Progress(None, math.inf, -1.0, -1.0, 1, 1, 0.01))
         for seconds in range(1, 8):
-            show(Progress(np.zeros(1), 2.0, 1.0, 1.0, 1000 * seconds, 5, float(seconds)))
+            show(Progress(np.zeros(1), 2.0 - 1e-13 * seconds, 1.0, 1.0, 1000 * seconds, 5, float(seconds)))
 
 
 def test_piped_progress_has_a_line_for_each_incumbent_and_every_five_seconds(capsys):

@@ -80,7 +80,7 @@ def print_result(problem: Problem, result: Result, conflict: Conflict | None) ->
         facts.append(("global bound", f"{result.global_bound:.10g}"))
     if math.isfinite(result.gap):
         facts.append(("gap", f"{result.gap:.2g}"))
-    facts.append(("search", f"{result.nodes:,} nodes in {result.seconds:.3g} s"))
+    facts.append(("search", f"{result.nodes:,} node{'s' * (result.nodes != 1)} in {result.seconds:.3g} s"))
     _print_verdict(result.message, "green" if result.success else "yellow")
     _print_table(None, facts)
     columns = {"variable": [variable.name for variable in problem.variables]}

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import gzip
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from polyrobust._errors import FormatError, ModelError
@@ -21,13 +24,26 @@ def _format_of(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Expressions hold no cycles, and scanning them again and again would make reading superlinear."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def read(path: str | os.PathLike[str]) -> Problem:
     """The model in an .nl, .pip or .lp file, which may be gzipped."""
     path = Path(path)
     if _format_of(path) not in READERS:
         path.stat()  # a missing file is the likelier mistake
         raise FormatError(f"{path}: the name must end in .nl, .pip or .lp, which .gz may follow.")
-    return READERS[_format_of(path)](load_bytes(path), path)
+    with _collector_paused():
+        return READERS[_format_of(path)](load_bytes(path), path)
 
 
 def write(problem: Problem, path: str | os.PathLike[str]) -> None:

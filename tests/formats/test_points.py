@@ -16,6 +16,8 @@ PATH = Path("point")
     ("text", "point"),
     [
         ("1, -2.5e0\n3 # last", [1, -2.5, 3]),
+        ('"a","1"\n"flow rate","2"', {"a": 1, "flow rate": 2}),
+        ("done \n\nOptions \n0 \n0 \n0 \n1 \n1 \n1.5 \n", [1.5]),
         ("[1, 2.5]", [1, 2.5]),
         ("a = 1, b[1,2]=2\nc 3\nd: 4", {"a": 1, "b[1,2]": 2, "c": 3, "d": 4}),
         ('{"x": 1, "y": 2}', {"x": 1, "y": 2}),
@@ -31,7 +33,9 @@ def test_a_point_reads_in_each_form(text, point):
     ("text", "cause"),
     [
         ("1\ntwo", "line 2: expected a number"),
-        ("a=1 b", "alternate"),
+        ("a=1\nb", 'line 2: "b" stands alone'),
+        (" \n", "empty"),
+        ('{"a": 1, "b": "2"}', '"b" is not a number'),
         ("a=1 a=2", "twice"),
         ('{"a": 1, "a": 2}', "twice"),
         ('{"x": null}', "no point"),

@@ -1,3 +1,4 @@
+import gc
 import gzip
 
 import pytest
@@ -55,3 +56,9 @@ def test_the_size_limit_counts_decompressed_bytes(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "MAX_FILE_BYTES", 2**20)
     with pytest.raises(pr.FormatError, match="limit of 1 MiB"):
         read_text(tmp_path, ".pip.gz", gzip.compress(b" " * 2**22))
+
+
+def test_the_garbage_collector_is_on_again_after_a_refusal(tmp_path):
+    with pytest.raises(pr.FormatError):
+        read_text(tmp_path, ".pip", "")
+    assert gc.isenabled()
