@@ -97,7 +97,9 @@ def test_bound_never_exceeds_the_exact_optimum():
     rng = np.random.default_rng(4)
     for _ in range(300):
         a, b, c = rng.uniform(0.1, 1, 3) * 10.0 ** rng.integers(-3, 4, 3)
-        bound, _ = LinearProgram(np.array([[a]])).solve(np.array([c]), np.array([0, b]), np.array([1e8, np.inf]))
+        bound, _ = LinearProgram(np.array([[a]])).solve(
+            np.array([c]), np.array([0, b]), np.array([1e8, np.inf])
+        )
         assert Fraction(bound) <= Fraction(c) * Fraction(b) / Fraction(a)
 
 
