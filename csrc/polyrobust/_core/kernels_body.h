@@ -3,6 +3,7 @@
 
 typedef double K(doubles) __attribute__((vector_size(BYTES), may_alias));
 typedef float K(floats) __attribute__((vector_size(BYTES), may_alias));
+typedef float K(halves) __attribute__((vector_size(BYTES / 2)));
 typedef int64_t K(longs) __attribute__((vector_size(BYTES), may_alias));
 typedef int32_t K(words) __attribute__((vector_size(BYTES), may_alias));
 
@@ -84,15 +85,16 @@ KERNEL void K(fold)(const pr_folding *folding, const double *table, const double
  * 2^-43, which keeps the slow subnormal numbers out. */
 KERNEL void K(narrow)(float *restrict rows, int stride, const double *restrict lanes,
                       const double *restrict factor) {
+    K(doubles) scale[PARTS];
+    memcpy(scale, factor, sizeof scale);
     for (int s = 0; s < stride; s += PR_BLOCK, lanes += PR_BLOCK * PR_LANES) {
-        float square[PR_BLOCK][PR_LANES], turned[PR_LANES][PR_BLOCK];
-        for (int k = 0; k < PR_BLOCK; k++)
-            for (int lane = 0; lane < PR_LANES; lane++)
-                square[k][lane] = (float)((lanes[k * PR_LANES + lane] * factor[lane] + 1024) - 1024);
-        for (int k = 0; k < PR_BLOCK; k++)
-            for (int lane = 0; lane < PR_LANES; lane++) turned[lane][k] = square[k][lane];
-        for (int lane = 0; lane < PR_LANES; lane++)
-            memcpy(rows + (size_t)lane * stride + s, turned[lane], sizeof turned[lane]);
+        float square[PR_BLOCK][PR_LANES];
+        for (int k = 0; k < PR_BLOCK; k++) EACH_PART {
+            K(doubles) value = (DOUBLES(lanes, k) * scale[p] + 1024) - 1024;
+            K(halves) narrowed = __builtin_convertvector(value, K(halves));
+            memcpy(square[k] + p * PR_LANES / PARTS, &narrowed, sizeof narrowed);
+        }
+        for (int k = 0; k < PR_BLOCK; k += PR_LANES) TRANSPOSE(rows + s + k, stride, square[k]);
     }
 }
 
@@ -131,3 +133,4 @@ static const pr_kernels K(kernels) = {
 #undef TARGET
 #undef LESSER
 #undef LEAST_LANE
+#undef TRANSPOSE

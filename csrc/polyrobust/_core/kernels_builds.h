@@ -14,11 +14,29 @@
 #if defined(__x86_64__)
 #include <immintrin.h>
 
+/* Writes the columns of an 8 by 8 square as rows that are `stride` apart. */
+static inline __attribute__((target("avx2"))) void pr_transpose_wide(float *rows, size_t stride,
+                                                                     const float *square) {
+    for (int half = 0; half < 8; half += 4, rows += 4 * stride) {
+        __m256 v[4];
+        for (int k = 0; k < 4; k++)
+            v[k] = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(square + 8 * k + half)),
+                                        _mm_loadu_ps(square + 8 * (k + 4) + half), 1);
+        __m256 a = _mm256_unpacklo_ps(v[0], v[1]), b = _mm256_unpacklo_ps(v[2], v[3]);
+        __m256 c = _mm256_unpackhi_ps(v[0], v[1]), d = _mm256_unpackhi_ps(v[2], v[3]);
+        _mm256_store_ps(rows, _mm256_shuffle_ps(a, b, 0x44));
+        _mm256_store_ps(rows + stride, _mm256_shuffle_ps(a, b, 0xee));
+        _mm256_store_ps(rows + 2 * stride, _mm256_shuffle_ps(c, d, 0x44));
+        _mm256_store_ps(rows + 3 * stride, _mm256_shuffle_ps(c, d, 0xee));
+    }
+}
+
 #define BUILD avx512
 #define BYTES 64
 #define TARGET __attribute__((target("avx512f,avx512dq,avx512vl")))
 #define LESSER _mm512_min_ps
 #define LEAST_LANE _mm512_reduce_min_ps
+#define TRANSPOSE pr_transpose_wide
 #include "kernels_body.h"
 
 static inline float pr_least_of_four(__m128 v) {
@@ -31,6 +49,7 @@ static inline float pr_least_of_four(__m128 v) {
 #define TARGET __attribute__((target("avx2")))
 #define LESSER _mm256_min_ps
 #define LEAST_LANE(v) pr_least_of_four(_mm_min_ps(_mm256_castps256_ps128(v), _mm256_extractf128_ps(v, 1)))
+#define TRANSPOSE pr_transpose_wide
 #include "kernels_body.h"
 
 /* Every x86-64 processor has these. */
@@ -41,9 +60,15 @@ static inline float pr_least_of_four(__m128 v) {
 #define LEAST_LANE(v) fminf(fminf((v)[0], (v)[1]), fminf((v)[2], (v)[3]))
 #endif
 
+static inline void pr_transpose(float *rows, size_t stride, const float *square) {
+    for (int lane = 0; lane < 8; lane++)
+        for (int k = 0; k < 8; k++) rows[lane * stride + k] = square[8 * k + lane];
+}
+
 #define BUILD portable
 #define BYTES 16
 #define TARGET
+#define TRANSPOSE pr_transpose
 #include "kernels_body.h"
 #undef K
 
