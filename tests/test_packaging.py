@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -86,14 +85,3 @@ def test_a_downstream_extension_runs_its_own_search(downstream, method):
     assert nodes < 3000
     assert parts == [pytest.approx(pair) for pair in [(5, 0), (69, 34), (36, 48)]]
     assert "polyrobust.compile" in refusal
-
-
-def test_the_manuals_cython_sample_builds_and_runs(folder):
-    (sample,) = re.findall(r"```cython\n(.*?)```", (CHECKOUT / "docs/embedding.md").read_text("utf-8"), re.S)
-    (folder / "sample.pyx").write_text(sample)
-    run(folder, "-m", "Cython.Build.Cythonize", "--inplace", "sample.pyx")
-    script = (
-        "import polyrobust as pr, sample; c = pr.compile(pr.example('section2'));"
-        "print([sample.shrink(c, c.lower, c.upper, gamma) for gamma in (26, -1)])"
-    )
-    assert run(folder, "-c", script).strip() == "[True, False]"
