@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from polyrobust._core.convex import convex_strategy
+from polyrobust._core.discrete import discrete_strategy
 from polyrobust._core.lifted import LiftedStrategy
 from polyrobust._core.program import LoadedProgram
 from polyrobust._core.recentred import RecentredStrategy
@@ -21,4 +23,10 @@ def load_program(tape: Tape, options: Options, *, presolve: bool, eq_slack: floa
 def make_strategy(loaded: LoadedProgram, options: Options) -> Strategy:
     if options.method == "monotonic":
         return MonotonicStrategy(loaded, options.monotonic_bound)
+    if special := (
+        discrete_strategy(loaded, only_if_quick=True)
+        or convex_strategy(loaded, LiftedStrategy)
+        or discrete_strategy(loaded, only_if_quick=False)
+    ):
+        return special
     return RecentredStrategy(loaded) if suits(loaded) else LiftedStrategy(loaded)

@@ -54,6 +54,10 @@ def quadratic(rng, x):
     return rng.choice([convex, -convex, linear(rng, x), sum(rng.uniform(-2, 2) * a * b for a, b in pairs)])
 
 
+def convex(rng, x):
+    return sum(linear(rng, x) ** 2 + v**2 / 10 for v in x)
+
+
 def dense(rng, x):
     monomials = (m for degree in range(1, 5) for m in itertools.combinations_with_replacement(x, degree))
     return sum(rng.uniform(-1, 1) * math.prod(monomial) for monomial in monomials)
@@ -78,6 +82,8 @@ FAMILIES = {
     "nonnegative": ([(0, 2), (0.5, 3)], 0, sparse),
     "mixed_signs": ([(-2, 2), (-3, -0.5), (0, 2), (-1, 3)], 0, sparse),
     "quadratic": ([(-2, 2), (0, 1), (-1, 3)], 0, quadratic),
+    "convex": ([(-2, 2), (0, math.inf), (-math.inf, math.inf), (0, 1)], 0.3, convex),
+    "discrete": ([(0, 1), (-1, 1), (0, 3)], 1, sparse),
     "dense": ([(0, 1), (-1, 1), (0.5, 2)], 0, dense),
     "dense_integer": ([(0, 2), (-2, 2)], 0.5, dense),
     "signomial": ([(0.125, 4), (0, 2), (1, 30)], 0, signomial),
@@ -120,6 +126,7 @@ def _anchored_model(rng, family):
     anchor = random_point(rng, x, on_grid=family == "equalities" or rng.random() < 0.3)
     scales = [1e-6, 1, 1e6] if family == "badly_scaled" else [1]
     objective = function(rng, x) * rng.choice(scales) + linear(rng, x)
+    function = linear if function is convex else function
     bodies = [rng.choice([function, function, linear])(rng, x) * rng.choice(scales) for _ in range(3)]
     bodies = bodies[: rng.randint(0, 3)]
     pinned = [dyadic(rng, x) for _ in range(rng.randint(1, count - 1))] if family == "equalities" else []
