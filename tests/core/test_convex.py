@@ -123,7 +123,7 @@ def test_a_barely_indefinite_form_is_not_taken_for_convex(excess):
 
 
 def test_a_box_without_a_proof_goes_to_the_general_method():
-    """The rows meet nowhere once the switch is on, but only exact cancellation shows it for free variables."""
+    """With the switch on the rows conflict, but for free variables only exact cancellation shows it."""
     x, y, on = pr.Variable("x"), pr.Variable("y"), pr.Variable("on", 0, 1, integer=True)
     rows = [x + y >= 3 * on, x + y + on <= 3]
     assert_solves(pr.Problem(minimize=x**2 + 2 * y**2 - 100 * on, subject_to=rows), 0)

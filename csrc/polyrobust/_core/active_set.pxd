@@ -45,7 +45,8 @@ cdef void start_cold(ActiveSet* qp) noexcept nogil
 cdef void follow_centre(ActiveSet* qp) noexcept nogil
 
 # Starts from the last solve, whatever its box was. Solving twice refines the answer.
-cdef Ending solve_qp(ActiveSet* qp, const double* lower, const double* upper, double cutoff, Clock* clock) noexcept nogil
+cdef Ending solve_qp(ActiveSet* qp, const double* lower, const double* upper, double cutoff,
+                     Clock* clock) noexcept nogil
 
 # After NO_POINT: multipliers whose sum of rows no point of the box meets.
 cdef void find_ray(ActiveSet* qp, double* ray) noexcept nogil

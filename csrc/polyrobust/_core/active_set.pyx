@@ -65,7 +65,8 @@ cdef void choose_units(ActiveSet* qp) noexcept nogil:
             size = row_size(qp, i)
             for e in range(model.start[model.row_form[i]], model.start[model.row_form[i] + 1]):
                 if size > 0:
-                    largest[model.column[e]] = greatest(largest[model.column[e]], fabs(model.entry[e].mid) / size)
+                    largest[model.column[e]] = greatest(largest[model.column[e]],
+                                                        fabs(model.entry[e].mid) / size)
         for j in range(n):
             if qp.unit[j] == 0 and 1e-100 < largest[j] < 1e100:
                 qp.unit[j] = 1 / largest[j]
@@ -263,7 +264,7 @@ cdef void enter_box(ActiveSet* qp) noexcept nogil:
 
 
 cdef bint settle_forces(ActiveSet* qp, Clock* clock) noexcept nogil:
-    """Frees each item whose force has the wrong sign. One without curvature changes sides, which moves no force."""
+    """Frees each item whose force has the wrong sign. A flat one changes sides, which moves no force."""
     cdef int k, side, sweep
     cdef double force, curvature, tolerance = TOLERANCE * (qp.force_size + 1e-3 * qp.value_size)
     cdef bint changed
@@ -312,7 +313,7 @@ cdef int most_violated(ActiveSet* qp) noexcept nogil:
 
 
 cdef int first_blocker(const ActiveSet* qp, int k, double direction, double longest) noexcept nogil:
-    """The held item whose force first reaches zero as k's grows; among near ties, the one with the best pivot."""
+    """The held item whose force first reaches zero as k's grows; near ties go to the best pivot."""
     cdef const double* line = qp.tableau + k * qp.stride
     cdef int j, best = -1
     cdef double rate, room, largest = 0, tolerance = TOLERANCE * qp.force_size, limit = longest

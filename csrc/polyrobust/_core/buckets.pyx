@@ -110,7 +110,8 @@ cdef void assign_terms(Buckets* buckets) noexcept nogil:
             bucket = &buckets.bucket[assign(buckets, listed, count)]
             buckets.next_term[i], bucket.first_term = bucket.first_term, i
     for i in range(digits.factors):
-        bucket = &buckets.bucket[assign(buckets, listed, list_digits(digits.factor[i].scope, digits.words, listed))]
+        bucket = &buckets.bucket[assign(buckets, listed,
+                                        list_digits(digits.factor[i].scope, digits.words, listed))]
         buckets.next_factor[i], bucket.first_factor = bucket.first_factor, i
 
 
@@ -191,7 +192,7 @@ cdef inline double* block_of(Buckets* buckets, Bucket* bucket, int block) noexce
 
 cdef void scatter(Buckets* buckets, Bucket* bucket, const Monomial* monomial, int k, int index, double weight,
                   double doubt) noexcept nogil:
-    """Writes each function of a digit as its first value plus a step at each other value, and multiplies out."""
+    """Multiplies out functions of digits, each as its first value plus a step at each other value."""
     cdef int v
     if k == monomial.dimensions:
         block_of(buckets, bucket, index // buckets.block)
@@ -240,7 +241,8 @@ cdef void sum_steps(Buckets* buckets, Bucket* bucket, int outer) noexcept nogil:
         block_of(buckets, bucket, b)
 
 
-cdef void view_factor(const Buckets* buckets, const Bucket* bucket, const Factor* factor, View* view) noexcept nogil:
+cdef void view_factor(const Buckets* buckets, const Bucket* bucket, const Factor* factor,
+                      View* view) noexcept nogil:
     cdef int[MOST_DIGITS] listed
     cdef const Bucket* other
     cdef int i, v, k = bucket.dimensions - 1, stride = 1
@@ -258,7 +260,8 @@ cdef void view_factor(const Buckets* buckets, const Bucket* bucket, const Factor
         stride *= buckets.digits.digit[listed[i]].values
 
 
-cdef void view_message(const Buckets* buckets, const Bucket* bucket, const Bucket* child, View* view) noexcept nogil:
+cdef void view_message(const Buckets* buckets, const Bucket* bucket, const Bucket* child,
+                       View* view) noexcept nogil:
     cdef int i, v, k = 0
     memset(view.offset, 0, bucket.dimensions * sizeof(view.offset[0]))
     view.table = child.table
@@ -283,7 +286,8 @@ cdef void add_view(const Buckets* buckets, Bucket* bucket, int outer, const View
     add_blocks(buckets, bucket, outer, view, NULL if contiguous else &inner[0], 0, bucket.table, view.table)
 
 
-cdef void add_blocks(const Buckets* buckets, const Bucket* bucket, int outer, const View* view, const int* inner,
+cdef void add_blocks(const Buckets* buckets, const Bucket* bucket, int outer, const View* view,
+                     const int* inner,
                      int k, double* target, const double* source) noexcept nogil:
     cdef int i
     if k < outer:
@@ -358,7 +362,8 @@ cdef void read_best_point(Buckets* buckets, double* point) noexcept nogil:
             while entry[bucket.choice * bucket.stride[0]] > entry[0]:
                 bucket.choice -= 1
         for k in range(digits.digit[d].members):
-            point[digits.digit[d].member[k]] = value_at(digits, digits.digit[d].member[k], bucket.value[bucket.choice])
+            point[digits.digit[d].member[k]] = value_at(digits, digits.digit[d].member[k],
+                                                        bucket.value[bucket.choice])
 
 
 cdef double eliminate_digits(Buckets* buckets, double* point, Clock* clock) noexcept nogil:

@@ -1,4 +1,4 @@
-"""The method for a convex quadratic objective over linear rows: each box's QP is solved, and its value proved."""
+"""The method for convex QPs, with or without integers: solve each box's QP, and prove its value."""
 
 from libc.math cimport INFINITY, fabs, floor
 from libc.string cimport memcpy, memset
@@ -76,7 +76,7 @@ cdef class ConvexStrategy(Strategy):
 
 
 def convex_strategy(LoadedProgram loaded not None, make_general):
-    """The strategy, or None if the Program does not suit it. `make_general(loaded)` makes one for any Program."""
+    """None if the Program does not suit it. `make_general(loaded)` makes a strategy for any Program."""
     cdef const Program* program = &loaded.program
     if not (is_quadratic(program) and is_modest(program)):
         return None
@@ -120,7 +120,8 @@ cdef int make_convex(QpModel* model, Strategy arena) except -1:
             binaries += 1
             for j in range(n):
                 pairs += j != i and model.hessian[i * n + j] != 0
-    if binaries >= LEAST_SHIFTED and model.curved <= MOST_SHIFTED and pairs >= LEAST_DENSITY * binaries * model.curved:
+    cdef bint is_dense = pairs >= LEAST_DENSITY * binaries * model.curved
+    if is_dense and binaries >= LEAST_SHIFTED and model.curved <= MOST_SHIFTED:
         shift_diagonal(model, arena)
         if not expand_hessian(model):
             return False
@@ -163,7 +164,7 @@ cdef bint reduce_box(void* state, Node* node) noexcept nogil:
 
 
 cdef void prepare_retry(Convex* self, bint at_solution) noexcept nogil:
-    """Moves the centre to the point, and asks for reduced costs that rounding cannot turn towards an infinite side."""
+    """Centres on the point, and asks for reduced costs that rounding cannot turn towards a far side."""
     cdef QpModel* model = &self.model
     cdef const Prover* prover = &self.prover
     cdef int j

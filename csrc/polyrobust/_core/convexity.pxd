@@ -5,6 +5,7 @@ from polyrobust._core.qp_model cimport QpModel
 # Proves the Hessian positive semidefinite up to rounding and fills in `curvature`, or returns 0.
 cdef int verify_convexity(QpModel* model, Arena arena) except -1
 
-# Adds terms that vanish at feasible points, so that the Hessian becomes convex with as high a minimum as it can.
+# Adds terms that vanish at feasible points, so that the Hessian becomes convex with as high a
+# minimum as it can.
 # Returns 0 if it finds none. The Hessian has to be expanded before, and again afterwards.
 cdef int shift_diagonal(QpModel* model, Arena arena) except -1

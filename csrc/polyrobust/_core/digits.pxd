@@ -1,5 +1,5 @@
-# A discrete polynomial Program as a sum of functions of a few digits each. A digit is an integer variable with
-# a small range, or a group of binaries of which a row allows only one to be 1.
+# A discrete polynomial Program as a sum of functions of a few digits each. A digit is an integer
+# variable with a small range, or a group of binaries of which a row allows only one to be 1.
 
 from libc.stdint cimport uint64_t
 
@@ -47,7 +47,8 @@ cdef struct Digits:
     Factor* factor
     int terms  # the objective's terms in variables alone
     int* term
-    double deflation  # each addend is lowered by this share of its size, which covers all rounding in the sums
+    # Each addend is lowered by this share of its size, which covers all rounding in the sums.
+    double deflation
 
 
 cdef inline void insert(uint64_t* digits, int digit) noexcept nogil:
@@ -89,4 +90,5 @@ cdef int find_digits(Digits* digits, Arena arena, const Program* program) except
 cdef int renumber(Digits* digits, Arena arena, const int* order) except -1  # digit order[k] becomes digit k
 cdef void add_reach(const Digits* digits, uint64_t* scope, int atom) noexcept nogil
 cdef double tabulation_work(const Digits* digits) noexcept nogil  # in evaluations of a term
-cdef int tabulate_factors(Digits* digits, Arena arena) except -1  # 0 if the values are too large to add safely
+# 0 if the values are too large to add safely.
+cdef int tabulate_factors(Digits* digits, Arena arena) except -1

@@ -3,7 +3,9 @@
 from libc.math cimport INFINITY, fabs, floor
 from libc.string cimport memcpy, memset
 
-from polyrobust._core.interval cimport EPS, Interval, add, around, greatest, interval, least, multiply, power, raised
+from polyrobust._core.interval cimport (
+    EPS, Interval, add, around, greatest, interval, least, multiply, power, raised,
+)
 from polyrobust._core.program cimport definition_of
 
 cdef double LARGEST_SUM = 1e100
@@ -33,7 +35,9 @@ cdef bint form_group(Digits* digits, int row, int* member) noexcept nogil:
     """Makes a digit of a row that says sum(x) == 1 or sum(x) <= 1 of binaries that are in no digit yet."""
     cdef const Program* program = digits.program
     cdef int k, j, first = program.term_start[row], count = program.term_start[row + 1] - first
-    if not 2 <= count < MOST_VALUES or program.constant_radius[row] != 0 or program.constant[row] not in (-1, 0, 1):
+    if not 2 <= count < MOST_VALUES:
+        return False
+    if program.constant_radius[row] != 0 or program.constant[row] not in (-1, 0, 1):
         return False
     cdef double sign = program.term_coefficient[first], one = program.constant[row] + sign
     cdef double most = program.row_upper[row] if sign > 0 else program.row_lower[row]
@@ -42,7 +46,8 @@ cdef bint form_group(Digits* digits, int row, int* member) noexcept nogil:
         return False
     for k in range(count):
         j = member[k] = program.term_atom[first + k]
-        if not (j < program.variables and digits.digit_of[j] < 0 and program.lower[j] == 0 and program.upper[j] == 1
+        if not (j < program.variables and digits.digit_of[j] < 0 and program.lower[j] == 0
+                and program.upper[j] == 1
                 and program.term_coefficient[first + k] == sign and program.term_radius[first + k] == 0):
             return False
     for k in range(count):
@@ -58,7 +63,8 @@ cdef void add_reach(const Digits* digits, uint64_t* scope, int atom) noexcept no
     if atom < program.columns:
         unite(scope, digits.reach + atom * digits.words, digits.words)
         return
-    for k in range(program.factor_start[atom - program.columns], program.factor_start[atom - program.columns + 1]):
+    for k in range(program.factor_start[atom - program.columns],
+                   program.factor_start[atom - program.columns + 1]):
         unite(scope, digits.reach + program.factor_column[k] * digits.words, digits.words)
 
 
@@ -84,10 +90,13 @@ cdef void find_scopes(Digits* digits) noexcept nogil:
 
 
 cdef inline int last_column(const Program* program, int atom) noexcept nogil:
-    return atom if atom < program.columns else program.factor_column[program.factor_start[atom - program.columns + 1] - 1]
+    if atom < program.columns:
+        return atom
+    return program.factor_column[program.factor_start[atom - program.columns + 1] - 1]
 
 
-cdef inline void add_factor(Digits* digits, int function, int term, double lower, double upper) noexcept nogil:
+cdef inline void add_factor(Digits* digits, int function, int term, double lower,
+                            double upper) noexcept nogil:
     if function < 0 or lower > -INFINITY or upper < INFINITY:
         digits.factor[digits.factors] = Factor(function, term, lower, upper, NULL, NULL, INFINITY)
         digits.factors += 1
@@ -110,7 +119,8 @@ cdef int find_digits(Digits* digits, Arena arena, const Program* program) except
     for j in range(n):
         if digits.digit_of[j] < 0:
             member[0], digits.digit_of[j] = j, digits.count
-            digits.digit[digits.count] = Digit(<int>(program.upper[j] - program.lower[j]) + 1, 1, member, False)
+            digits.digit[digits.count] = Digit(<int>(program.upper[j] - program.lower[j]) + 1, 1, member,
+                                               False)
             digits.count += 1
             member += 1
     for j in range(n, program.columns):
@@ -156,13 +166,15 @@ cdef double work_of_term(const Program* program, int term, double limit) noexcep
     cdef double work = 1
     if atom < program.columns:
         return work + work_of_column(program, atom, limit - work)
-    for k in range(program.factor_start[atom - program.columns], program.factor_start[atom - program.columns + 1]):
+    for k in range(program.factor_start[atom - program.columns],
+                   program.factor_start[atom - program.columns + 1]):
         work += 1 + work_of_column(program, program.factor_column[k], limit - work)
     return work
 
 
 cdef inline double work_of_column(const Program* program, int column, double limit) noexcept nogil:
-    return 0 if column < program.variables else work_of_function(program, definition_of(program, column), limit)
+    return 0 if column < program.variables else work_of_function(program, definition_of(program, column),
+                                                                 limit)
 
 
 cdef double work_of_function(const Program* program, int function, double limit) noexcept nogil:
@@ -181,8 +193,10 @@ cdef double tabulation_work(const Digits* digits) noexcept nogil:
     cdef double total = 0, longest = 2000  # which also bounds the depth of the recursion
     for k in range(digits.factors):
         factor = &digits.factor[k]
-        total += entries_of(digits, factor) * (work_of_term(digits.program, factor.term, longest) if factor.function < 0
-                                               else work_of_function(digits.program, factor.function, longest))
+        total += entries_of(digits, factor) * (work_of_term(digits.program, factor.term, longest)
+                                               if factor.function < 0
+                                               else work_of_function(digits.program, factor.function,
+                                                                     longest))
     return total
 
 
@@ -197,12 +211,14 @@ cdef Interval evaluate_term(const Program* program, const double* x, int term) n
     cdef Interval base, result = around(program.term_coefficient[term], program.term_radius[term])
     if atom < program.columns:
         return multiply(result, evaluate_column(program, x, atom))
-    for k in range(program.factor_start[atom - program.columns], program.factor_start[atom - program.columns + 1]):
+    for k in range(program.factor_start[atom - program.columns],
+                   program.factor_start[atom - program.columns + 1]):
         base = evaluate_column(program, x, program.factor_column[k])
         if base.lo == 0 == base.hi:
             return base
         if not base.lo == 1 == base.hi:
-            result = multiply(result, base if program.factor_power[k] == 1 else power(base, program.factor_power[k]))
+            result = multiply(result, base if program.factor_power[k] == 1
+                              else power(base, program.factor_power[k]))
     return result
 
 
@@ -262,7 +278,8 @@ cdef bint choose_deflation(Digits* digits) noexcept nogil:
             longest = max(longest, program.factor_start[monomial + 1] - program.factor_start[monomial])
             for k in range(program.factor_start[monomial], program.factor_start[monomial + 1]):
                 j = program.factor_column[k]
-                size *= 3 * raised(greatest(1, greatest(-program.lower[j], program.upper[j])), program.factor_power[k])
+                size *= 3 * raised(greatest(1, greatest(-program.lower[j], program.upper[j])),
+                                   program.factor_power[k])
         total += size
     digits.deflation = (program.term_start[1] + digits.factors + 32 * digits.count + 10 * longest) * EPS
     if exact and total < EXACT_SUM:

@@ -3,7 +3,9 @@
 from libc.math cimport INFINITY, floor, pow
 
 from polyrobust._core.buckets cimport Buckets, eliminate_digits, lay_out, prepare_buckets, restrict_digits
-from polyrobust._core.digits cimport Digit, Digits, find_digits, is_discrete, tabulate_factors, tabulation_work
+from polyrobust._core.digits cimport (
+    Digit, Digits, find_digits, is_discrete, tabulate_factors, tabulation_work,
+)
 from polyrobust._core.interval cimport (
     Interval, add, around, greatest, interval, least, multiply, power, sum_below,
 )

@@ -97,7 +97,8 @@ cdef bint order_by_least_fill(Graph* graph, int* order) noexcept nogil:
     for i in range(count):
         best = i
         for k in range(i, count):
-            if fill[order[k]] < fill[order[best]] or (fill[order[k]] == fill[order[best]] and order[k] < order[best]):
+            if fill[order[k]] < fill[order[best]] or (fill[order[k]] == fill[order[best]]
+                                                      and order[k] < order[best]):
                 best = k
         order[i], order[best] = order[best], order[i]
         if fill[order[i]] == 1 << 30:
@@ -114,7 +115,8 @@ cdef void choose_cuts(Plan* plan, Graph* graph, const int* order, double most_wo
     """Greedily, by the entries that fixing a digit saves. A cut is given by its place in the order."""
     cdef const Digits* digits = graph.digits
     cdef int k, best, digit
-    cdef double entries, work, boxes = 1, overhead = WORK_OF_TERM * (digits.terms + digits.factors + digits.count)
+    cdef double entries, work, boxes = 1, overhead = WORK_OF_TERM * (digits.terms + digits.factors
+                                                                     + digits.count)
     plan.entries = plan.work = count_entries(graph, order)
     while plan.entries > CACHED_ENTRIES and plan.work <= most_work:
         best = 0
@@ -150,8 +152,9 @@ cdef int plan_elimination(Plan* plan, Digits* digits, Arena arena, double most_w
         order[k] = k
     # Chains and grids are usually written in an order that the greedy rule does not match.
     cdef double entries = count_entries(&graph, order)
-    if entries > 100 * digits.count and order_by_least_fill(&graph, other) and count_entries(&graph, other) < entries:
-        order = other
+    if entries > 100 * digits.count and order_by_least_fill(&graph, other):
+        if count_entries(&graph, other) < entries:
+            order = other
     choose_cuts(plan, &graph, order, most_work)
     if not plan.work <= most_work:
         plan.work = INFINITY

@@ -33,7 +33,8 @@ cdef struct QpModel:
     double* row_lower
     double* row_upper
 
-    # The objective is its constant, these products, and shift[j] (x - a) (x - a - 1) for each x in {a, a + 1}.
+    # The objective is its constant, these products, and shift[j] (x - a) (x - a - 1) for each x in
+    # {a, a + 1}.
     int products
     Product* product
     double* shift

@@ -161,12 +161,13 @@ cdef void add_outer_product(QpModel* model, const Product* product) noexcept nog
             cell = model.column[a] * model.variables + model.column[b]
             term = left.mid * right.mid
             model.hessian[cell] += term
-            model.doubt[cell] += (left.radius * (fabs(right.mid) + right.radius) + fabs(left.mid) * right.radius
+            model.doubt[cell] += (left.radius * (fabs(right.mid) + right.radius) + fabs(left.mid)
+                                  * right.radius
                                   + EPS * (fabs(term) + fabs(model.hessian[cell])) + TINY)
 
 
 cdef bint expand_hessian(QpModel* model) noexcept nogil:
-    """Errors come off the diagonal, by 2 |a b| <= t a a + b b / t, so that what remains is an exact matrix."""
+    """Errors come off the diagonal, by 2 |a b| <= t a a + b b / t, so what remains is an exact matrix."""
     cdef int i, j, k, exponent = 0, n = model.variables
     cdef double* hessian = model.hessian
     cdef double* doubt = model.doubt
@@ -182,7 +183,8 @@ cdef bint expand_hessian(QpModel* model) noexcept nogil:
             doubt[i * n + i] += EPS * fabs(hessian[i * n + i]) + TINY
         for j in range(i + 1):
             hessian[i * n + j] = hessian[j * n + i] = hessian[i * n + j] + hessian[j * n + i]
-            doubt[i * n + j] = doubt[j * n + i] = doubt[i * n + j] + doubt[j * n + i] + EPS * fabs(hessian[i * n + j])
+            doubt[i * n + j] = doubt[j * n + i] = (
+                doubt[i * n + j] + doubt[j * n + i] + EPS * fabs(hessian[i * n + j]))
         frexp(hessian[i * n + i], &exponent)
         if abs(exponent) > 300:
             return False
@@ -210,7 +212,7 @@ cdef inline void add_slope(QpModel* model, Inexact weight, int form) noexcept no
 
 
 cdef void expand_at_centre(QpModel* model) noexcept nogil:
-    """Each form is evaluated before it is multiplied, so a small residual of large data keeps a small error."""
+    """Forms are evaluated before they are multiplied, so small residuals of large data stay accurate."""
     cdef const Program* program = model.program
     cdef Inexact first, second, one = inexact(1, 0)
     cdef Inexact constant = inexact(program.constant[0], program.constant_radius[0])

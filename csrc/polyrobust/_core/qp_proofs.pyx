@@ -129,7 +129,8 @@ cdef bint propagate_rows(Prover* prover) noexcept nogil:
             if not prover.awake[i]:
                 continue
             busy, prover.awake[i] = True, False
-            if not ((model.row_upper[i] == INFINITY or propagate_side(prover, model.row_form[i], 1, model.row_upper[i]))
+            if not ((model.row_upper[i] == INFINITY
+                     or propagate_side(prover, model.row_form[i], 1, model.row_upper[i]))
                     and (model.row_lower[i] == -INFINITY
                          or propagate_side(prover, model.row_form[i], -1, -model.row_lower[i]))):
                 prover.awake[i] = True
@@ -158,8 +159,9 @@ cdef inline double least_on(double slope, double curvature, double near, double 
 
 cdef double bound_lagrangian(Prover* prover, const double* point, const double* multiplier, double value,
                              double size, bint curved) noexcept nogil:
-    """Takes the objective's value and gradient at the point, and in `size` and `error` the sums of their terms'
-    magnitudes. A radius enters those sums divided by `rounding`, which multiplies them at the end.
+    """Takes the objective's value and gradient at the point; `size` and `error` sum their terms' magnitudes.
+
+    A radius enters those sums divided by `rounding`, which multiplies them at the end.
     """
     cdef const QpModel* model = prover.model
     cdef int i, j, e
@@ -262,7 +264,8 @@ cdef bint tighten_box(Prover* prover, const double* point, double cutoff) noexce
         if not room > TINY or prover.lower[j] == prover.upper[j]:
             continue
         if prover.upper[j] > point[j]:
-            reach = reach_of(prover.gradient[j] - prover.error[j], model.curvature[j], room, prover.upper[j] - point[j])
+            reach = reach_of(prover.gradient[j] - prover.error[j], model.curvature[j], room,
+                             prover.upper[j] - point[j])
             if not cap(prover, j, 1, sum_above(point[j], reach + TINY)):
                 return False
         if prover.lower[j] < point[j]:
