@@ -82,12 +82,23 @@ def convex_forms(rng):
     return form() + function(rng, x, [1], 3, 1) + rng.choice([0, 1]) * x[0] ** 3, rows, x
 
 
+def norms(rng):
+    x, inside = boxed(rng, rng.randint(2, 4), [-2, 0], [2, 4])
+
+    def norm():
+        squares = sum(rng.choice([1, 0.3]) * (v - rng.choice([*x, 0.7, -1]) / 2) ** 2 for v in x)
+        return (squares + rng.choice([0, 0.1])) ** 0.5
+
+    objective = norm() * rng.choice([1, x[0] + 2]) + rng.choice([1, -0.5]) * norm() + function(rng, x, [1], 2)
+    return objective, [through(rng, norm(), x, inside)], x
+
+
 def coercive(rng):
     x = [pr.Variable(f"x{i}", rng.choice([-math.inf, -1])) for i in range(rng.randint(1, 3))]
     return sum(rng.choice([0.1, 1]) * v**6 for v in x) + function(rng, x, [1, 2], 5), [], x
 
 
-@pytest.mark.parametrize("family", [polynomial, signomial, quotients, bilinear, convex_forms, coercive])
+@pytest.mark.parametrize("family", [polynomial, signomial, quotients, bilinear, convex_forms, norms, coercive])
 def test_the_best_known_point_survives_a_search_with_its_own_value_as_the_cutoff(family):
     for seed in range(SEEDS):
         objective, rows, x = family(random.Random(seed))

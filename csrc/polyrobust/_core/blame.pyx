@@ -173,7 +173,7 @@ cdef bint assign_blame(Blame* blame) noexcept nogil:
         else:
             shape = shape_of(operation, envelope.sign, bounds[operation.a])
             blame.at_zero[operation.a] |= shape == BROKEN
-            error *= CONVEX_SHARE if shape == CONVEX else 1
+            error *= CONVEX_SHARE if shape == CONVEX or envelope.squares != NULL else 1
         blame_operands(blame, operation, least(error, 1e100))
     pass_blame_down(blame)
     bounder.relaxation.lp.work += 20 * relaxation.envelopes + 3 * bounder.graph.terms

@@ -1,13 +1,22 @@
 """Rounds of solving and cutting on one box."""
 
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
 
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.curves cimport CONVEX, shape_of
 from polyrobust._core.graph cimport PRODUCT, Operation, Quantity, is_binary
 from polyrobust._core.interval cimport above, below, finite, greatest
-from polyrobust._core.lazy cimport follow_lazy_rows, load_violated_rows, prepare_lazy
-from polyrobust._core.lp cimport Lp
+from polyrobust._core.lazy cimport (
+    drop_slack_cuts,
+    follow_lazy_rows,
+    load_row,
+    load_violated_rows,
+    prepare_lazy,
+    store_cut,
+)
+from polyrobust._core.lp cimport Lp, index_columns
+from polyrobust._core.norms cimport plane_below_norm
 from polyrobust._core.propagation cimport narrow, propagate
 from polyrobust._core.relaxation cimport (
     Envelope,
@@ -35,6 +44,8 @@ cdef void mark_nonconvex(Bounder* bounder) noexcept:
     for k in range(bounder.relaxation.envelopes):
         envelope = &bounder.relaxation.envelope[k]
         operation = &bounder.graph.operation[envelope.operation]
+        if envelope.squares != NULL:
+            continue
         if operation.kind == PRODUCT or shape_of(operation, envelope.sign, quantity[operation.a].domain) != CONVEX:
             bounder.nonconvex[operation.a] = not is_binary(&quantity[operation.a])
             bounder.nonconvex[operation.b] = not is_binary(&quantity[operation.b])
@@ -62,15 +73,33 @@ cdef double gap_of(const Bounder* bounder) noexcept nogil:
     return gap if finite(gap) else ASSUMED_GAP * fabs(bounder.relaxation.lp.objective + bounder.graph.offset.lo)
 
 
+cdef bint cut_norm(Bounder* bounder, const Envelope* envelope, const double* point) noexcept nogil:
+    cdef Lazy* lazy = &bounder.lazy
+    cdef double* dense = bounder.scratch
+    memset(dense, 0, bounder.graph.quantities * sizeof(double))
+    cdef double side = -plane_below_norm(bounder.graph, envelope.squares, point, dense)
+    dense[bounder.graph.operation[envelope.operation].result] = -1
+    bounder.relaxation.lp.work += 2 * bounder.graph.quantities
+    if not store_cut(lazy, dense, side):
+        drop_slack_cuts(lazy)
+        return False
+    return load_row(lazy, lazy.recipes + lazy.cuts - 1)
+
+
 cdef void touch_best(Bounder* bounder) noexcept nogil:
     cdef Envelope* envelope
     cdef int k
+    cdef bint has_cuts = False
     follow_box(&bounder.relaxation)
     for k in range(bounder.relaxation.envelopes):
         envelope = &bounder.relaxation.envelope[k]
         if envelope.first_touch >= 0:
             move_tangent(&bounder.relaxation, envelope,
                          bounder.best[bounder.graph.operation[envelope.operation].a], -INFINITY)
+        elif envelope.squares != NULL and cut_norm(bounder, envelope, bounder.best):
+            has_cuts = True
+    if has_cuts:
+        index_columns(&bounder.relaxation.lp)
 
 
 cdef inline bint solve(Bounder* bounder) noexcept nogil:
@@ -90,14 +119,19 @@ cdef int move_tangents(Bounder* bounder) noexcept nogil:
     cdef Relaxation* relaxation = &bounder.relaxation
     cdef Envelope* envelope
     cdef const Operation* operation
-    cdef int k, moved = 0
+    cdef int k, moved = 0, cut_off = 0
     for k in range(relaxation.envelopes):
         envelope = &relaxation.envelope[k]
         operation = &bounder.graph.operation[envelope.operation]
-        if envelope.first_touch >= 0 and envelope.violation > LEAST_CUT * relaxation.lp.unit[operation.result] \
-                and move_tangent(relaxation, envelope, relaxation.point[operation.a], 0.1 * envelope.violation):
-            moved += 1
-    return moved
+        if not envelope.violation > LEAST_CUT * relaxation.lp.unit[operation.result]:
+            continue
+        if envelope.squares != NULL:
+            cut_off += cut_norm(bounder, envelope, relaxation.point)
+        elif envelope.first_touch >= 0:
+            moved += move_tangent(relaxation, envelope, relaxation.point[operation.a], 0.1 * envelope.violation)
+    if cut_off:
+        index_columns(&relaxation.lp)
+    return moved + cut_off
 
 
 cdef double promised_gain(const Bounder* bounder) noexcept nogil:
@@ -106,7 +140,7 @@ cdef double promised_gain(const Bounder* bounder) noexcept nogil:
     cdef int k
     for k in range(bounder.relaxation.envelopes):
         envelope = &bounder.relaxation.envelope[k]
-        if envelope.first_touch >= 0:
+        if envelope.first_touch >= 0 or envelope.squares != NULL:
             gain += envelope.violation * envelope.weight
     return gain
 

@@ -245,7 +245,7 @@ cdef bint has_fraction(const Bounder* bounder) noexcept nogil:
 cdef bint cut_root(Rounder* rounder) noexcept nogil:
     cdef Bounder* bounder = rounder.bounder
     cdef double before, first = bounder.relaxation.bound, gap = gap_of(bounder)
-    cdef int _round, stalls = 0
+    cdef int _round, stalls = 0, known = bounder.lazy.cuts
     for _round in range(ROUNDS if finite(first) else 0):
         before = bounder.relaxation.bound
         if stalls >= STALLS or not has_fraction(bounder):
@@ -260,7 +260,7 @@ cdef bint cut_root(Rounder* rounder) noexcept nogil:
         if not solve_in_rounds(bounder, RESOLVE_ROUNDS):
             return False
         stalls += bounder.relaxation.bound - before <= LEAST_ROUND_GAIN * gap
-    if bounder.lazy.cuts == 0:
+    if bounder.lazy.cuts == known:
         return True
     if bounder.relaxation.bound - first <= LEAST_GAIN * gap:
         empty_pool(&bounder.lazy)

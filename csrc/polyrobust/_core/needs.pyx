@@ -1,8 +1,12 @@
 """Which side of each operation matters. An estimate that no row leans on would only slow the LP."""
 
-from polyrobust._core.graph cimport BOTH, LOG, OVER, PRODUCT, UNDER, Graph, Operation, Relation, Term
+from polyrobust._core.graph cimport BOTH, OVER, PRODUCT, UNDER, Graph, Operation, Relation, Term
 from polyrobust._core.interval cimport Interval, finite, is_odd
+from polyrobust._core.norms cimport base_of_square, norm_of
 from polyrobust._core.propagation cimport range_of_terms
+
+cdef enum:
+    FEW_SQUARES = 4  # planes alone close in slowly on a norm of more, so that one keeps its squares' tangents
 
 
 cdef inline int need_through(int need, double least_slope, double greatest_slope) noexcept:
@@ -23,13 +27,15 @@ cdef void pass_to_operands(Graph* graph, const Operation* operation) noexcept:
     cdef int need = graph.quantity[operation.result].need
     cdef Interval a = graph.quantity[operation.a].domain, b = graph.quantity[operation.b].domain
     cdef double p = operation.p
-    if graph.quantity[operation.result].by_logarithm:
-        return
+    cdef const Relation* squares = norm_of(graph, operation)
+    cdef int k
+    if squares != NULL and need & UNDER:
+        need &= OVER if squares.end - squares.start - 1 <= FEW_SQUARES else BOTH
+        for k in range(squares.start, squares.end - 1):
+            graph.quantity[base_of_square(graph, k)].need = BOTH
     if operation.kind == PRODUCT:
         graph.quantity[operation.a].need |= need_through(need, b.lo, b.hi)
         graph.quantity[operation.b].need |= need_through(need, a.lo, a.hi)
-    elif operation.kind == LOG:
-        return
     elif a.lo >= 0 or (is_odd(p) and (p > 0 or a.hi <= 0)):
         graph.quantity[operation.a].need |= need_through(need, p, p)
     else:

@@ -2,7 +2,7 @@
 # Those rows keep their places while their coefficients follow the box. Lazy rows come and go after them.
 
 from polyrobust._core.arena cimport Arena
-from polyrobust._core.graph cimport Graph
+from polyrobust._core.graph cimport Graph, Relation
 from polyrobust._core.interval cimport Interval
 from polyrobust._core.lp cimport Lp
 from polyrobust._core.propagation cimport Propagator
@@ -15,6 +15,7 @@ cdef struct Envelope:
     int first_row
     int rows
     int first_touch  # -1 for a product or a secant
+    const Relation* squares  # for a norm from below, which gets cuts; otherwise NULL
     Interval a  # the operands' bounds that the rows were made for
     Interval b
     double violation  # by how much the LP's point is on the wrong side of the operation

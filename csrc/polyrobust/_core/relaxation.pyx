@@ -5,9 +5,10 @@ from libc.string cimport memcpy
 
 from polyrobust._core.certificate cimport certify_bound, certify_empty
 from polyrobust._core.curves cimport CONCAVE, Line, curve_at, line_below, shape_of
-from polyrobust._core.graph cimport OVER, PRODUCT, UNDER, Operation, Quantity, Relation, Term, is_binary
+from polyrobust._core.graph cimport OVER, PRODUCT, UNDER, Operation, Quantity, Term, is_binary
 from polyrobust._core.interval cimport EPS, clamp, finite, greatest, interval, least, sum_below, times_above
 from polyrobust._core.lp cimport BASIC, allocate_lp, append_entry, index_columns, open_row, set_entry, set_sides
+from polyrobust._core.norms cimport norm_at, norm_of
 from polyrobust._core.simplex cimport CUT_OFF, EMPTY, SOLVED, Verdict, measure_lines, measure_row, solve_dual
 
 cdef double FIRST_SPREAD = 1e3  # how far apart the first tangents of a very wide curve are, relatively
@@ -46,6 +47,7 @@ cdef void add_envelope(Relaxation* relaxation, int index, int sign, int rows) no
     relaxation.envelopes += 1
     envelope.operation, envelope.sign, envelope.first_row, envelope.rows = index, sign, lp.rows, rows
     envelope.first_touch = -1
+    envelope.squares = norm_of(relaxation.graph, operation) if sign > 0 else NULL
     if operation.kind != PRODUCT and rows > 1:
         envelope.first_touch = relaxation.touches
         relaxation.touches += rows
@@ -215,11 +217,16 @@ cdef void measure_violations(Relaxation* relaxation) noexcept nogil:
         operation = &relaxation.graph.operation[envelope.operation]
         value = clamp(point[operation.a], bounds[operation.a].lo, bounds[operation.a].hi)
         value = value * point[operation.b] if operation.kind == PRODUCT else curve_at(operation, value)
+        if envelope.squares != NULL:
+            value = norm_at(relaxation.graph, envelope.squares, point)
         value = envelope.sign * (value - point[operation.result])
         envelope.violation = greatest(value, 0) if finite(value) else 1e3 * lp.unit[operation.result]
         weight = greatest(envelope.sign * lp.dual[operation.result], 0)
         for i in range(envelope.rows):
             weight += greatest(lp.dual[lp.columns + envelope.first_row + i], 0)
+        for i in range(lp.column_start[operation.result],
+                       lp.column_start[operation.result + 1] if envelope.squares != NULL else 0):
+            weight += fabs(lp.dual[lp.columns + lp.column_row[i]]) * (lp.column_row[i] >= relaxation.fixed_rows)
         envelope.weight = weight
     relaxation.lp.work += 25 * relaxation.envelopes
 
