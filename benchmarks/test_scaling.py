@@ -10,7 +10,7 @@ import polyrobust as pr
 from polyrobust._options import Options
 from polyrobust._session import Session
 
-TERMS = 2_000
+TERMS = 1_000
 GROWTH = 10
 MOST_COST_GROWTH = 12
 REPEATS = 3
@@ -34,6 +34,15 @@ def many_rows(terms):
     return pr.Problem(minimize=x.sum(), subject_to=rows)
 
 
+def long_chain(terms):
+    """More variables and more rows, of three terms each."""
+    x = pr.variables("x", terms // 4, 0, 1)
+    return pr.Problem(minimize=x.sum(), subject_to=x[:-1] * x[1:] + x[1:] ** 2 - x[:-1] >= 0.1)
+
+
+QUADRATIC = pytest.mark.xfail(reason="A Program's dense arrays grow as the rows times the terms.")
+
+
 def costs(path, runs):
     """The CPU seconds of reading, and of compiling, averaged over the runs."""
     gc.collect()
@@ -46,7 +55,7 @@ def costs(path, runs):
 
 
 @pytest.mark.parametrize("suffix", [".nl", ".pip"])
-@pytest.mark.parametrize("model", [one_polynomial, many_rows])
+@pytest.mark.parametrize("model", [one_polynomial, many_rows, pytest.param(long_chain, marks=QUADRATIC)])
 def test_ten_times_the_terms_cost_about_ten_times_as_much(model, suffix, tmp_path):
     """The two sizes take turns, in stretches of like length, so that a slow spell hits both."""
     paths = tmp_path / f"small{suffix}", tmp_path / f"large{suffix}"

@@ -55,7 +55,8 @@ def decode(data: bytes, path: Path) -> str:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
             text = data.decode("cp1252", errors="backslashreplace")
-    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    # Matching only from the start of a run of carriage returns keeps this linear.
+    return re.sub(r"(?<!\r)\r++\n", "\n", text).replace("\r", "\n") if "\r" in text else text
 
 
 def _wide_encoding(data: bytes) -> str | None:

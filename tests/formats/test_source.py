@@ -62,3 +62,8 @@ def test_the_garbage_collector_is_on_again_after_a_refusal(tmp_path):
     with pytest.raises(pr.FormatError):
         read_text(tmp_path, ".pip", "")
     assert gc.isenabled()
+
+
+def test_a_long_run_of_old_line_ends_is_counted_line_by_line(tmp_path):
+    with pytest.raises(pr.FormatError, match="line 1000001:"):
+        read_text(tmp_path, ".pip", "\r" * 1_000_000 + "?")

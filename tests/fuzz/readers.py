@@ -3,6 +3,7 @@
 For a long run: python -m tests.fuzz.readers SECONDS [FIRST_SEED]
 """
 
+import contextlib
 import gzip
 import itertools
 import random
@@ -36,7 +37,7 @@ SAMPLES = [
     (".pip", TYPED.encode()),
     (".lp", LP.encode()),
     (".point", b'{"x": {"a": 1.5, "b": 2}}'),
-    (".point", b"a = 1.5, b[1,2] = 2\n"),
+    (".point", b'a = 1.5, b[1,2] = 2\n"c d","3"\n'),
     (".point", b"solved\n\nOptions\n3\n1\n1\n0\n1\n1\n2\n2\n0.5\n1.5\n2\nobjno 0 0\n"),
 ]
 WORDS = [
@@ -92,10 +93,10 @@ def run_case(seed, folder):
 
 
 def main(seconds, first_seed=0):
-    """Runs for that much CPU time, and shows the first finding of each kind."""
+    """Runs for that much CPU time or until Ctrl-C, and shows the first finding of each kind."""
     kinds = set()
     slowest = (0.0, first_seed)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, contextlib.suppress(KeyboardInterrupt):
         for seed in itertools.count(first_seed):
             started = time.process_time()
             if started > seconds:
@@ -108,7 +109,7 @@ def main(seconds, first_seed=0):
                     kinds.add(kind)
                     print(f"Seed {seed}:", traceback.format_exc(), flush=True)
             slowest = max(slowest, (time.process_time() - started, seed))
-    print(f"{len(kinds)} kinds of finding in seeds {first_seed} to {seed - 1}.")
+    print(f"{len(kinds)} kinds of finding in seeds {first_seed} to {seed - 1}, {started:.0f} CPU seconds.")
     print("The slowest case took {:.2f} s, at seed {}.".format(*slowest))
     return bool(kinds)
 
