@@ -93,12 +93,26 @@ def norms(rng):
     return objective, [through(rng, norm(), x, inside)], x
 
 
+def separable(rng):
+    lowers, powers = rng.choice(
+        [([-3, -0.5, 1], [2, 3, 4, 7]), ([0, 0.2], [0.5, 1.3, 2, 3]), ([0.1], [-2, -0.5, 2])]
+    )
+    x, inside = boxed(rng, rng.randint(1, 4), lowers, [1, 4])
+
+    def curves():
+        return sum(rng.uniform(-3, 3) / max(p, 1) ** 2 * v**p for v in x for p in powers)
+
+    return curves() + rng.choice([0, 1]) * x[0] * x[-1], [through(rng, curves(), x, inside)], x
+
+
 def coercive(rng):
     x = [pr.Variable(f"x{i}", rng.choice([-math.inf, -1])) for i in range(rng.randint(1, 3))]
     return sum(rng.choice([0.1, 1]) * v**6 for v in x) + function(rng, x, [1, 2], 5), [], x
 
 
-@pytest.mark.parametrize("family", [polynomial, signomial, quotients, bilinear, convex_forms, norms, coercive])
+@pytest.mark.parametrize(
+    "family", [polynomial, signomial, quotients, bilinear, convex_forms, norms, separable, coercive]
+)
 def test_the_best_known_point_survives_a_search_with_its_own_value_as_the_cutoff(family):
     for seed in range(SEEDS):
         objective, rows, x = family(random.Random(seed))
@@ -166,6 +180,16 @@ def test_an_objective_in_tenths_is_closed_to_the_last_step():
         assert optimum - 1e-12 <= result.global_bound <= optimum + 1e-3
 
 
+def styblinski_tang(count):
+    x = pr.variables("x", count, -5, 5)
+    return pr.Problem(minimize=(x**4 - 16 * x**2 + 5 * x).sum())
+
+
+def medians(count):
+    x, places = pr.variables("x", 2, 0, 1), np.random.default_rng(0).random((count, 2))
+    return pr.Problem(minimize=sum(((x - place) ** 2).sum() ** 0.5 for place in places))
+
+
 def circles(count):
     x, y = pr.variables("x", count, 0, 1), pr.variables("y", count, 0, 1)
     distance = pr.Variable("distance")
@@ -186,8 +210,20 @@ def circles(count):
         (lambda: generators.pooling(6, 3, 5, 3, seed=4), 300),
         (lambda: generators.signomial_design(5, 3, 6), 150),
         (lambda: circles(5), 330),
+        (lambda: styblinski_tang(30), 5),
+        (lambda: medians(20), 5),
     ],
-    ids=["section2", "example1", "example2", "example3", "pooling", "signomial", "circles"],
+    ids=[
+        "section2",
+        "example1",
+        "example2",
+        "example3",
+        "pooling",
+        "signomial",
+        "circles",
+        "separable",
+        "norms",
+    ],
 )
 def test_node_counts_do_not_grow(make, most_nodes):
     result = pr.solve(make(), node_limit=20_000)

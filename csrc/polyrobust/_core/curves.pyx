@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, exp, fabs, floor, log, pow, sqrt
 
-from polyrobust._core.graph cimport LOG
+from polyrobust._core.graph cimport LOG, SUM
 from polyrobust._core.interval cimport (
     EPS,
     TINY,
@@ -102,6 +102,8 @@ cdef Interval root_within(Interval a, Interval w, double p) noexcept nogil:
 cdef Shape shape_of(const Operation* operation, double sign, Interval x) noexcept nogil:
     cdef double p = operation.p
     cdef bint convex
+    if operation.kind == SUM:
+        return WAVY
     if operation.kind == LOG:
         convex = False
     elif p != floor(p):

@@ -8,6 +8,7 @@ from polyrobust._core.program cimport Program
 
 cdef enum Kind:
     PRODUCT, POWER, LOG
+    SUM  # of powers of one quantity. It only adds an envelope to the result's definition, and is no step.
 
 
 cdef enum:  # which estimates of a quantity a relaxation needs
@@ -23,6 +24,7 @@ cdef struct Quantity:
     unsigned char integer
     unsigned char nonzero
     unsigned char need
+    unsigned char is_sum
     unsigned char by_logarithm  # its logarithm ties it to its factors, so the LP leaves out its product
 
 
@@ -89,6 +91,7 @@ cdef class GraphBuilder(Arena):
     cdef int add_quantity(self, Interval domain, bint integer, bint nonzero) except -1
     cdef int find(self, Kind kind, int a, int b, double p) noexcept  # the result, or -1
     cdef int operate(self, Kind kind, int a, int b, double p) except -1
+    cdef int add_sum(self, int result, int base) except -1
     cdef int find_product(self, int a, int b) noexcept
     cdef int product(self, int a, int b) except -1
     cdef int add_term(self, int quantity, double coefficient, double radius) except -1

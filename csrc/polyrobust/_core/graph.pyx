@@ -61,7 +61,7 @@ cdef class GraphBuilder(Arena):
     cdef int add_quantity(self, Interval domain, bint integer, bint nonzero) except -1:
         cdef Graph* graph = &self.graph
         make_room(self, <void**>&graph.quantity, 0, graph.quantities, sizeof(Quantity))
-        graph.quantity[graph.quantities] = Quantity(domain, -1, -1, integer, nonzero, 0, False)
+        graph.quantity[graph.quantities] = Quantity(domain, -1, -1, integer, nonzero, 0, False, False)
         graph.quantities += 1
         return graph.quantities - 1
 
@@ -74,7 +74,7 @@ cdef class GraphBuilder(Arena):
         cdef int result = self.find(kind, a, b, p)
         if result >= 0:
             return result
-        if 2 * graph.operations >= self.table_size:
+        while 2 * graph.operations >= self.table_size:
             enlarge_table(self)
         cdef bint keeps_whole = kind == PRODUCT or (kind == POWER and p > 0 and p == floor(p))
         result = self.add_quantity(
@@ -87,6 +87,14 @@ cdef class GraphBuilder(Arena):
         add_step(self, graph.operations)
         graph.operations += 1
         slot_of(self, kind, a, b, p)[0] = graph.operations
+        return result
+
+    cdef int add_sum(self, int result, int base) except -1:
+        cdef Graph* graph = &self.graph
+        make_room(self, <void**>&graph.operation, 1, graph.operations, sizeof(Operation))
+        graph.operation[graph.operations] = Operation(SUM, result, base, base, result)
+        graph.quantity[result].is_sum = True
+        graph.operations += 1
         return result
 
     cdef int find_product(self, int a, int b) noexcept:

@@ -1,11 +1,13 @@
 """From a Program to its lifted form: each monomial becomes a chain of products of powers."""
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
-from polyrobust._core.graph cimport POWER, Graph, Relation
+from polyrobust._core.curves cimport CONCAVE, CONVEX, shape_of
+from polyrobust._core.graph cimport POWER, Graph, Operation, Relation
 from polyrobust._core.interval cimport Interval, add, around, finite, interval, sum_above, sum_below
 from polyrobust._core.program cimport definition_of
 from polyrobust._core.squares cimport Squares
+from polyrobust._core.univariate cimport HIGHEST_POWER, MOST_POWERS
 
 cdef enum:
     LONGEST_SEARCHED = 8  # factors up to which a chain looks for products that exist already
@@ -45,6 +47,61 @@ cdef int lift_atoms(Lifter lifter, int function, const unsigned char* replaced, 
     return 0
 
 
+cdef int base_of_power(const Program* program, int k) noexcept:
+    """The column if the term is a power of one that can be part of a curve; otherwise -1."""
+    cdef int monomial = program.term_atom[k] - program.columns
+    if monomial < 0 or program.factor_start[monomial + 1] - program.factor_start[monomial] > 1:
+        return -1
+    cdef int column = program.factor_column[program.factor_start[monomial]]
+    cdef double power = program.factor_power[program.factor_start[monomial]]
+    if fabs(power) > HIGHEST_POWER or not program.term_radius[k] < 1e-12 * fabs(program.term_coefficient[k]) < 1e20:
+        return -1
+    return column if power > 0 or program.lower[column] > 1e-9 else -1
+
+
+cdef bint curvatures_clash(Lifter lifter, int column) noexcept:
+    """Powers that all bend one way are best bounded one by one."""
+    cdef const Program* program = lifter.graph.program
+    cdef Operation power = Operation(POWER, 0, column, column, 0)
+    cdef int shapes = 0, count = 0, k = lifter.first_power[column]
+    while k >= 0:
+        power.p = program.factor_power[program.factor_start[program.term_atom[k] - program.columns]]
+        shapes |= 1 << <int>shape_of(&power, program.term_coefficient[k], lifter.graph.quantity[column].domain)
+        count += 1
+        k = lifter.next_power[k]
+    return 2 <= count <= MOST_POWERS and shapes != 1 << <int>CONVEX and shapes != 1 << <int>CONCAVE
+
+
+cdef int define_sum(Lifter lifter, int column, unsigned char* replaced) except -1:
+    cdef const Program* program = lifter.graph.program
+    cdef int k = lifter.first_power[column]
+    cdef int result = lifter.add_quantity(interval(-INFINITY, INFINITY), False, False)
+    while k >= 0:
+        lifter.add_term(lifter.quantity_of[program.term_atom[k]], program.term_coefficient[k], program.term_radius[k])
+        replaced[k] = True
+        k = lifter.next_power[k]
+    lifter.close_definition(result, interval(0, 0))
+    return lifter.add_sum(result, column)
+
+
+cdef int replace_powers(Lifter lifter, int function, unsigned char* replaced) except -1:
+    cdef const Program* program = lifter.graph.program
+    cdef int k, column
+    lifter.sum_count = 0
+    for k in range(program.term_start[function], program.term_start[function + 1]):
+        column = -1 if replaced[k] else base_of_power(program, k)
+        if column >= 0:
+            lifter.next_power[k], lifter.first_power[column] = lifter.first_power[column], k
+    for k in range(program.term_start[function], program.term_start[function + 1]):
+        column = base_of_power(program, k)
+        if column >= 0 and lifter.first_power[column] >= 0:
+            if curvatures_clash(lifter, column):
+                lifter.sums[lifter.sum_count] = define_sum(lifter, column, replaced)
+                lifter.sum_count += 1
+            lifter.first_power[column] = -1
+    return 0
+
+
 cdef Interval add_function(Lifter lifter, Squares squares, int function, int sign, int* factors) except *:
     """Adds the terms and returns the constant. With a sign, sign * their sum may fall short of the function's."""
     cdef const Program* program = lifter.graph.program
@@ -52,6 +109,9 @@ cdef Interval add_function(Lifter lifter, Squares squares, int function, int sig
     cdef int k
     squares.replace_convex_blocks(function, sign)
     lift_atoms(lifter, function, squares.replaced, factors)
+    replace_powers(lifter, function, squares.replaced)
+    for k in range(lifter.sum_count):
+        lifter.add_term(lifter.sums[k], 1, 0)
     for k in range(program.term_start[function], program.term_start[function + 1]):
         if not squares.replaced[k]:
             lifter.add_term(lifter.quantity_of[program.term_atom[k]], program.term_coefficient[k],
@@ -75,7 +135,11 @@ cdef class Lifter(GraphBuilder):
         self.quantity_of = self.ints(program.atoms)
         for j in range(program.atoms):
             self.quantity_of[j] = j if j < program.columns else -1
+        self.next_power = self.ints(program.term_start[program.functions])
+        self.first_power = self.ints(program.columns)
+        self.sums = self.ints(program.columns)
         for j in range(program.columns):
+            self.first_power[j] = -1
             self.add_quantity(interval(program.lower[j], program.upper[j]), program.integer[j], program.nonzero[j])
         graph.one = self.add_quantity(interval(1, 1), True, True)
         cdef Squares squares = Squares(self)

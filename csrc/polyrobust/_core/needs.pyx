@@ -1,9 +1,11 @@
 """Which side of each operation matters. An estimate that no row leans on would only slow the LP."""
 
 from polyrobust._core.graph cimport BOTH, OVER, PRODUCT, UNDER, Graph, Operation, Relation, Term
-from polyrobust._core.interval cimport Interval, finite, is_odd
+from polyrobust._core.interval cimport Interval, finite, is_odd, magnitude
 from polyrobust._core.norms cimport base_of_square, norm_of
 from polyrobust._core.propagation cimport range_of_terms
+
+cdef double WIDE = 1e6
 
 cdef enum:
     FEW_SQUARES = 4  # planes alone close in slowly on a norm of more, so that one keeps its squares' tangents
@@ -52,6 +54,17 @@ cdef int need_of_bounds(Propagator* propagator, const Relation* relation) noexce
             | (UNDER if values.hi - relation.lower > graph.program.upper[relation.defined] + 1e-9 else 0))
 
 
+cdef bint has_own_envelope(const Graph* graph, const Relation* relation) noexcept:
+    """A sum of powers does, but for where it is very wide."""
+    if not graph.quantity[relation.defined].is_sum:
+        return False
+    cdef int base = graph.operation[graph.quantity[graph.term[relation.start].quantity].operation].a
+    if not magnitude(graph.quantity[base].domain) < WIDE:
+        return False
+    graph.quantity[base].need = BOTH
+    return True
+
+
 cdef void mark_needs(Propagator* propagator) noexcept:
     cdef Graph* graph = propagator.graph
     cdef const Relation* relation
@@ -61,6 +74,8 @@ cdef void mark_needs(Propagator* propagator) noexcept:
             pass_to_operands(graph, &graph.operation[graph.step[s]])
             continue
         relation = &graph.relation[~graph.step[s]]
+        if relation.defined >= 0 and has_own_envelope(graph, relation):
+            continue
         if relation.defined >= 0:
             need = graph.quantity[relation.defined].need | need_of_bounds(propagator, relation)
         elif relation == graph.relation:

@@ -39,6 +39,7 @@ cdef struct Relaxation:
 
 cdef int build_relaxation(Relaxation* relaxation, Arena arena, Propagator* propagator, int lazy_rows,
                           int lazy_entries) except -1
+cdef void load_touches(Relaxation* relaxation, const float* touch) noexcept nogil
 cdef void spread_touches(Relaxation* relaxation) noexcept nogil
 cdef void forget_envelopes(Relaxation* relaxation) noexcept nogil  # so that all are made anew
 cdef void follow_box(Relaxation* relaxation) noexcept nogil  # brings the fixed rows and the columns up to date

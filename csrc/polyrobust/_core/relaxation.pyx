@@ -5,11 +5,12 @@ from libc.string cimport memcpy
 
 from polyrobust._core.certificate cimport certify_bound, certify_empty
 from polyrobust._core.curves cimport CONCAVE, Line, curve_at, line_below, shape_of
-from polyrobust._core.graph cimport OVER, PRODUCT, UNDER, Operation, Quantity, Term, is_binary
+from polyrobust._core.graph cimport OVER, PRODUCT, SUM, UNDER, Operation, Quantity, Term, is_binary
 from polyrobust._core.interval cimport EPS, clamp, finite, greatest, interval, least, sum_below, times_above
 from polyrobust._core.lp cimport BASIC, allocate_lp, append_entry, index_columns, open_row, set_entry, set_sides
 from polyrobust._core.norms cimport norm_at, norm_of
 from polyrobust._core.simplex cimport CUT_OFF, EMPTY, SOLVED, Verdict, measure_lines, measure_row, solve_dual
+from polyrobust._core.univariate cimport line_below_sum, sum_at
 
 cdef double FIRST_SPREAD = 1e3  # how far apart the first tangents of a very wide curve are, relatively
 cdef double LARGEST_CORNER = 1e30
@@ -101,6 +102,17 @@ cdef void forget_envelopes(Relaxation* relaxation) noexcept nogil:
         relaxation.envelope[k].a.lo = NAN
 
 
+cdef void load_touches(Relaxation* relaxation, const float* touch) noexcept nogil:
+    cdef Envelope* envelope
+    cdef int k, i
+    for k in range(relaxation.envelopes):
+        envelope = &relaxation.envelope[k]
+        for i in range(envelope.first_touch, envelope.first_touch + envelope.rows if envelope.first_touch >= 0 else -1):
+            if relaxation.touch[i] != touch[i]:
+                relaxation.touch[i] = touch[i]
+                envelope.a.lo = NAN
+
+
 cdef void spread_touches(Relaxation* relaxation) noexcept nogil:
     cdef Envelope* envelope
     cdef Interval x
@@ -127,6 +139,14 @@ cdef inline void set_corner(Lp* lp, int row, double sign, double a, double b) no
         set_sides(lp, row, -times_above(sign * a, b), INFINITY)
     else:
         set_sides(lp, row, -INFINITY, INFINITY)
+
+
+cdef inline Line line_of(Relaxation* relaxation, const Envelope* envelope, double touch) noexcept nogil:
+    cdef const Operation* operation = &relaxation.graph.operation[envelope.operation]
+    if operation.kind == SUM:
+        return line_below_sum(relaxation.graph, operation, envelope.sign, envelope.a, touch, &relaxation.lp.work)
+    relaxation.lp.work += 30 if operation.p == 2 else 150
+    return line_below(operation, envelope.sign, envelope.a, touch, relaxation.graph.quantity[operation.a].integer)
 
 
 cdef inline void set_line(Lp* lp, int row, Line line) noexcept nogil:
@@ -160,9 +180,7 @@ cdef void follow_envelope(Relaxation* relaxation, Envelope* envelope) noexcept n
     for i in range(envelope.rows):
         if envelope.first_touch >= 0:
             touch = relaxation.touch[envelope.first_touch + i]
-        set_line(lp, row + i, line_below(operation, envelope.sign, a, touch,
-                                         relaxation.graph.quantity[operation.a].integer))
-    lp.work += envelope.rows * (30 if operation.p == 2 else 150)
+        set_line(lp, row + i, line_of(relaxation, envelope, touch))
 
 
 cdef void follow_box(Relaxation* relaxation) noexcept nogil:
@@ -216,7 +234,8 @@ cdef void measure_violations(Relaxation* relaxation) noexcept nogil:
         envelope = &relaxation.envelope[k]
         operation = &relaxation.graph.operation[envelope.operation]
         value = clamp(point[operation.a], bounds[operation.a].lo, bounds[operation.a].hi)
-        value = value * point[operation.b] if operation.kind == PRODUCT else curve_at(operation, value)
+        value = (value * point[operation.b] if operation.kind == PRODUCT else
+                 sum_at(relaxation.graph, operation, value) if operation.kind == SUM else curve_at(operation, value))
         if envelope.squares != NULL:
             value = norm_at(relaxation.graph, envelope.squares, point)
         value = envelope.sign * (value - point[operation.result])
@@ -237,9 +256,7 @@ cdef bint move_tangent(Relaxation* relaxation, Envelope* envelope, double x, dou
     cdef float* touch = relaxation.touch + envelope.first_touch
     cdef double distance, farthest = -1
     cdef int i, chosen = -1
-    cdef Line line = line_below(operation, envelope.sign, envelope.a, <float>x,
-                                relaxation.graph.quantity[operation.a].integer)
-    lp.work += 40 if operation.p == 2 else 160
+    cdef Line line = line_of(relaxation, envelope, <float>x)
     if not (line.intercept + line.slope * relaxation.point[operation.a]
             - envelope.sign * relaxation.point[operation.result] >= depth):
         return False

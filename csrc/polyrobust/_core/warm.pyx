@@ -4,7 +4,7 @@ from libc.string cimport memcpy, memset
 
 from polyrobust._core.lazy cimport load_row, unload_all
 from polyrobust._core.lp cimport AT_UPPER, BASIC, Lp, clear_basis, index_columns
-from polyrobust._core.relaxation cimport Relaxation, forget_envelopes, spread_touches
+from polyrobust._core.relaxation cimport Relaxation, forget_envelopes, load_touches, spread_touches
 
 cdef enum:
     MOST_LAZY_ROWS = 128
@@ -54,8 +54,7 @@ cdef void load_warm(Lazy* lazy, const Warm* warm) noexcept nogil:
         clear_basis(lp)
         spread_touches(relaxation)
     else:
-        memcpy(relaxation.touch, warm + 1, relaxation.touches * sizeof(float))
-        forget_envelopes(relaxation)
+        load_touches(relaxation, <const float*>(warm + 1))
         for i in range(lp.columns + lp.rows):
             lp.place[i] = places[i >> 2] >> 2 * (i & 3) & 3
         for i in range(warm.lazy_rows):
