@@ -180,6 +180,17 @@ def test_an_objective_in_tenths_is_closed_to_the_last_step():
         assert optimum - 1e-12 <= result.global_bound <= optimum + 1e-3
 
 
+@pytest.mark.parametrize("weight", [1.0, 1.5, 2.0, 3.9, 50.0])
+def test_a_leading_term_that_another_keeps_up_with_cuts_no_tail(weight):
+    z = pr.Variable("z", -5, -4)
+    x = pr.Variable("x", 1e45, 2e45)
+    assert pr.solve(pr.Problem(minimize=x, subject_to=[weight * z * x + 3 * x <= 0])).objective == 1e45
+    x = pr.Variable("x", 0)
+    assert (
+        pr.solve(pr.Problem(maximize=x**0.25, subject_to=[weight * z * x + 3 * x <= 0])).status == "unbounded"
+    )
+
+
 def styblinski_tang(count):
     x = pr.variables("x", count, -5, 5)
     return pr.Problem(minimize=(x**4 - 16 * x**2 + 5 * x).sum())

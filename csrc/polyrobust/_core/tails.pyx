@@ -89,23 +89,31 @@ cdef double deficit(const Tail* tail, double r) noexcept nogil:
     return SAFETY * total
 
 
+cdef double failing_size(const Tail* tail, double room) noexcept nogil:
+    """An r at which the row fails, or infinity. The deficit grows no faster than r, so it fails beyond too."""
+    cdef double lack, r = greatest(2 * room, 1e-9)
+    cdef int _step
+    for _step in range(DOUBLINGS):
+        lack = room + deficit(tail, r)
+        if lack < LARGEST_SHARE * r:
+            return r
+        if not lack < 1e100:
+            break
+        r = greatest(4 * r, lack)
+    return INFINITY
+
+
 cdef bint cut_tail(Propagator* propagator, Tail* tail, double side) noexcept nogil:
-    """The deficit grows no faster than r, so a row that fails at r fails beyond it too."""
     cdef const Program* program = tail.program
-    cdef double reach, lack, room = side - tail.sign * program.constant[tail.function]
-    cdef int j, _step
+    cdef double reach, room = side - tail.sign * program.constant[tail.function]
+    cdef int j
     cdef bint feasible = True
     if not finite(side) or not find_leaders(tail):
         return True
     room = greatest(room, 0) + program.constant_radius[tail.function] + 1e-9 * (fabs(side) + fabs(room))
-    cdef double r = greatest(2 * room, 1e-9)
-    for _step in range(DOUBLINGS):
-        lack = room + deficit(tail, r)
-        if not LARGEST_SHARE * r <= lack < 1e100:
-            break
-        r = greatest(4 * r, lack)
+    cdef double r = failing_size(tail, room)
     for j in range(program.columns):
-        if tail.weight[j] > 0 and lack < LARGEST_SHARE * r:
+        if tail.weight[j] > 0 and r < INFINITY:
             reach = SAFETY * pow(r / tail.weight[j], 1 / tail.degree[j])
             feasible = feasible and narrow(propagator, j, -reach, reach)
         tail.weight[j] = 0
