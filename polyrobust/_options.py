@@ -75,6 +75,6 @@ def _require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
 
 def require_amount(name: str, value: float, below: float | None = None) -> None:
     real = type(value) is float or (isinstance(value, numbers.Real) and type(value) is not bool)
-    if not real or not value >= 0 or (below is not None and value >= below):
+    if not real or not value >= 0 or (below is not None and value >= min(below, sys.float_info.max)):
         ceiling = "" if below is None else " and finite" if below == math.inf else f" and below {below:g}"
         raise ValueError(f"{name} must be a number that is at least 0{ceiling}, not {value!r}.")

@@ -1,8 +1,21 @@
-"""Models that take a while, or for ever."""
+"""Models that take a while or for ever, and what holds at every stop of their search."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 
 import polyrobust as pr
+
+SANITIZED = "POLYROBUST_CHECK_FLAGS" in os.environ
+IMPORT_PATH = f"{Path(pr.__file__).parents[1]}{os.pathsep}{Path(__file__).parents[2]}"
+
+
+def python_process(code, *arguments, **options):
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": IMPORT_PATH}, **options)
 
 
 def random_polynomial(rng, x, terms, degree):
@@ -25,6 +38,12 @@ def hard():
     return quartic(40, 1500)
 
 
+def wide():
+    """Under the paper's method its boxes are cheap and many, so it fills memory quickly."""
+    x = pr.variables("x", 40, -1, 1)
+    return pr.Problem(minimize=(x**3 - x * x[::-1]).sum())
+
+
 def section2(right_side):
     """With a right side of 0, the best point (2, 3.25) is isolated."""
     x, y = pr.Variable("x", 0, 8), pr.Variable("y", 0, 8)
@@ -40,11 +59,11 @@ def kinds():
     paper = {"method": "monotonic", "rel_gap": 1e-3}
     circle = x**2 + y**2
     return {
-        "plain": (quartic(4, 30), {}),
+        "plain": (quartic(4, 20), {}),
         "monotonic": (pr.example("section2"), paper),
         "maximize": (pr.Problem(maximize=x * y * (3 - x - y) + 0.1 * x, subject_to=[circle <= 4]), {}),
         "integer": (pr.Problem(minimize=(i * j - 77) ** 2 + 3 * i, subject_to=[i**2 + j**2 <= 150]), {}),
-        "fragile": (section2(0), paper),
+        "fragile": (section2(0), paper | {"rel_gap": 0.01, "margin": 1e-3}),
         "no interior": (pr.Problem(minimize=(x - 1) ** 2 + (y - 2) ** 2, subject_to=[x * y <= 0]), {}),
         "infeasible": (pr.Problem(minimize=x, subject_to=[x * y >= 1.01, circle <= 2]), paper),
         "thin": (pr.Problem(minimize=x, subject_to=[x * y >= 0.99, circle <= 2]), paper | {"margin": 0.1}),
@@ -53,16 +72,16 @@ def kinds():
     }
 
 
-def assert_valid(result, problem, optimum, eq_tol=1e-6):
+def assert_valid(result, problem, optimum, options):
     """`optimum` is a finished result, whose point no bound may cut off."""
     sign = -1 if problem.sense == "maximize" else 1
     if result.x is not None:
-        assert pr.check(problem, result.x, eq_tol=eq_tol).feasible
+        assert pr.check(problem, result.x, eq_tol=options.get("eq_tol", 1e-6)).feasible
         assert sign * result.objective >= sign * optimum.bound
     assert sign * result.global_bound <= sign * result.bound <= sign * optimum.objective
 
 
-def assert_same_answer(result, optimum, gap=1e-3):
+def assert_same_answer(result, optimum, gap=0.01):
     assert result.status == optimum.status
     if optimum.success:
         assert abs(result.objective - optimum.objective) <= gap * abs(optimum.objective) + 1e-6

@@ -32,10 +32,12 @@ cdef double POLL_SECONDS = 0.02
 cdef double FIRST_DESCENT_SHARE = 1.0
 cdef double LAST_DESCENT_SHARE = 0.02
 cdef double REPAIR_SHARE = 0.1
+cdef double GOLDEN_RATIO = 1.618033988749895
 
 cdef enum:
     IDLE_MICROSECONDS = 30
     DIVE_LENGTH = 30  # plus twice the variables
+    SLOW_ROOT_MONOMIALS = 1000  # from here on, the first point is sought before the first bound
     ROUNDS_PER_BOX = 3  # how often a box is bounded again because it gave a new incumbent
 
 
@@ -138,6 +140,8 @@ cdef Outcome explore(Worker* worker) noexcept nogil:
     cdef Method* method = worker.method
     cdef Node* node = &worker.node
     cdef int _round
+    if node.depth == 0 and worker.tree.program.monomials >= SLOW_ROOT_MONOMIALS:
+        seek_from_centre(worker)
     for _round in range(ROUNDS_PER_BOX):
         if not reduce_and_bound(worker):
             return CLOSED
@@ -207,6 +211,20 @@ cdef bint seek_incumbent(Worker* worker) noexcept nogil:
     if worker.incumbent < cutoff:
         worker.fruitless_descents = 0
     return worker.incumbent < cutoff
+
+
+cdef void seek_from_centre(Worker* worker) noexcept nogil:
+    """Remark 4 wants a point at any stop, also at one that comes before the root is bounded."""
+    cdef Node* node = &worker.node
+    cdef int j
+    guess_centre(worker.tree.program, node)
+    if aim_finder(worker) and verify_point(worker.finder, node.point):
+        publish(worker)
+    for j in range(worker.tree.program.variables):  # the very centre is often a stationary point
+        if node.upper[j] - node.lower[j] < INFINITY:
+            node.point[j] += 0.5 * (node.upper[j] - node.lower[j]) * ((j + 1) * GOLDEN_RATIO % 1 - 0.5)
+    if descend_from(worker.finder, node.point):
+        publish(worker)
 
 
 cdef inline bint descent_is_due(Worker* worker) noexcept nogil:
