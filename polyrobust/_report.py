@@ -92,7 +92,10 @@ def bounds_of(session: Session) -> tuple[float, float]:
 def _best_known(session: Session, value: float, bound: float, global_bound: float) -> tuple[float, float]:
     if session.search.halt == Halt.UNBOUNDED:
         return NOTHING_PROVED
-    return min(max(bound, session.proved[0]), value), min(max(global_bound, session.proved[1]), value)
+    global_bound = min(max(global_bound, session.proved[1]), value)
+    if value == math.inf and session.options.margin is None:
+        return global_bound, global_bound  # the default margin may yet be given up
+    return min(max(bound, session.proved[0]), value), global_bound
 
 
 def _status(session: Session, bound: float, global_bound: float) -> Status:

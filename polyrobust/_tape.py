@@ -13,6 +13,12 @@ Ints = NDArray[np.int32]
 Flags = NDArray[np.uint8]
 
 
+def align_arrays(holder: object, state: dict[str, object]) -> None:
+    """Unpickles a dataclass for the core. Dask leaves arrays wherever they fell in its message."""
+    for name, value in state.items():
+        vars(holder)[name] = np.require(value, requirements="CAW") if isinstance(value, np.ndarray) else value
+
+
 class Op(IntEnum):
     """What a tape node computes from its operands. The core's tape.pxd holds the same codes."""
 
@@ -45,3 +51,5 @@ class Tape:
     upper: Floats  # [variables]
     integer: Flags  # [variables]
     maximize: bool
+
+    __setstate__ = align_arrays

@@ -26,7 +26,7 @@ from tests.support.long_runs import (
     kinds,
     python_process,
     quartic,
-    wide,
+    section2,
 )
 
 KINDS = kinds()
@@ -113,33 +113,34 @@ def test_a_limit_holds_while_a_large_model_is_compiled(limit, sessions):
     assert charge(1e18) == 0  # the budget has ended with the solve
 
 
-def test_near_the_memory_limit_the_search_turns_depth_first_and_still_finishes():
-    problem, options = quartic(3, 20), {"method": "monotonic", "rel_gap": 0.02}
-    free, tight = [], []
-    optimum = pr.solve(problem, callback=lambda progress: free.append(progress.open_boxes), **options)
-    for threads in (1, 2):
-        result = pr.solve(
-            problem,
-            memory_limit=0.2,
-            threads=threads,
-            callback=lambda progress: tight.append(progress.open_boxes),
-            **options,
-        )
-        assert_same_answer(result, optimum, gap=0.02)
-        assert_valid(result, problem, optimum, options)
-    assert max(tight) * 16 * 3 < 0.2e6 < max(free) * 16 * 3
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("problem", [quartic(4, 12), section2(0)], ids=["ordinary", "fragile"])
+def test_near_the_memory_limit_the_search_turns_depth_first_and_finishes(problem, threads, sessions):
+    def solve(**more):
+        boxes = []
+        result = pr.solve(problem, callback=lambda now: boxes.append(now.open_boxes), **options, **more)
+        return result, 16 * sessions[-1].program.columns * max(boxes)
+
+    options = {"method": "monotonic", "rel_gap": 2e-3}
+    optimum, unlimited_bytes = solve()
+    room = 0.9 * unlimited_bytes
+    megabytes = (threads * sessions[0].workspace_bytes + room) / 1e6
+    result, box_bytes = solve(threads=threads, memory_limit=megabytes)
+    assert box_bytes < room and result.success
+    assert result.objective == pytest.approx(optimum.objective, rel=2e-3)
+    assert_valid(result, problem, optimum, options)
 
 
 OUT_OF_MEMORY = """
 import json, resource, sys
 import polyrobust as pr
-from tests.support.long_runs import wide
+from tests.support.long_runs import quartic
 
-problem = wide()
-pr.solve(problem, method="monotonic", node_limit=10, checkpoint=sys.argv[1])
+problem = quartic(12, 40)
+pr.solve(problem, method="monotonic", node_limit=10, x0=[0] * 12, checkpoint=sys.argv[1])
 with open("/proc/self/statm") as statm:
     size = int(statm.read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (size + 20_000_000, resource.RLIM_INFINITY))
+resource.setrlimit(resource.RLIMIT_AS, (size + 12_000_000, resource.RLIM_INFINITY))
 result = pr.solve(problem, method="monotonic", time_limit=100, checkpoint=sys.argv[1])
 print(json.dumps([result.status, result.nodes, result.x.tolist(), result.message]))
 """
@@ -150,8 +151,8 @@ def test_a_failed_allocation_ends_with_the_result_so_far_and_a_checkpoint(tmp_pa
     with python_process(OUT_OF_MEMORY, tmp_path / "saved", stdout=subprocess.PIPE) as process:
         status, nodes, x, message = json.load(process.stdout)
     assert status == "memory_limit" and "could not be saved" not in message
-    assert pr.check(wide(), x).feasible
-    resumed = pr.solve(wide(), method="monotonic", node_limit=0, checkpoint=tmp_path / "saved")
+    assert pr.check(quartic(12, 40), x).feasible
+    resumed = pr.solve(quartic(12, 40), method="monotonic", node_limit=0, checkpoint=tmp_path / "saved")
     assert resumed.nodes == nodes > 10
 
 

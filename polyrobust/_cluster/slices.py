@@ -11,7 +11,7 @@ from polyrobust._core import transfer
 from polyrobust._options import Options
 from polyrobust._problem import Problem
 from polyrobust._session import Session
-from polyrobust._tape import Floats
+from polyrobust._tape import Floats, align_arrays
 from polyrobust._version import VERSION
 
 
@@ -40,6 +40,8 @@ class Order:
     fragile_nodes: int
     best_first_bytes: float
 
+    __setstate__ = align_arrays
+
 
 @dataclass(frozen=True, eq=False)
 class Reply:
@@ -55,6 +57,8 @@ class Reply:
     fragile_nodes: int
     thin_rows: list[int]
     seconds: float
+
+    __setstate__ = align_arrays
 
 
 class _Workbench(threading.local):

@@ -76,7 +76,7 @@ def test_lent_boxes_count_as_open_and_hold_off_the_end(method):
 
 
 def test_boxes_without_the_margin_are_lent_last_and_with_the_effort_left():
-    search = searched(section2(0), 3000, method="monotonic", margin=0.01)
+    search = searched(section2(0), 40, method="monotonic", margin=0.01)
     number, rows, effort = transfer.lend(search, 10**5)
     assert effort == 0 and (rows[:, 1] < math.inf).all()
     assert transfer.lend(search, 10) is None

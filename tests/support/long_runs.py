@@ -1,5 +1,7 @@
 """Models that take a while or for ever, and what holds at every stop of their search."""
 
+import contextlib
+import logging
 import os
 import subprocess
 import sys
@@ -16,6 +18,25 @@ IMPORT_PATH = f"{Path(pr.__file__).parents[1]}{os.pathsep}{Path(__file__).parent
 def python_process(code, *arguments, **options):
     command = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": IMPORT_PATH}, **options)
+
+
+@contextlib.contextmanager
+def local_cluster(workers):
+    """A client of single-threaded worker processes, with every port on loopback and no dashboard."""
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
 
 
 def random_polynomial(rng, x, terms, degree):
@@ -36,12 +57,6 @@ def quartic(variables, terms, seed=0):
 def hard():
     """No method comes near finishing this one."""
     return quartic(40, 1500)
-
-
-def wide():
-    """Under the paper's method its boxes are cheap and many, so it fills memory quickly."""
-    x = pr.variables("x", 40, -1, 1)
-    return pr.Problem(minimize=(x**3 - x * x[::-1]).sum())
 
 
 def section2(right_side):

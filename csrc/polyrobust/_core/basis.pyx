@@ -248,7 +248,7 @@ cdef void factor(Lp* lp) noexcept nogil:
     for line in range(lp.columns + lp.rows - 1, lp.columns - 1, -1):
         if lp.place[line] == BASIC:
             continue
-        stopped = stopped or lp.order == lp.order_capacity or (lp.order & 127 == 127 and must_stop(lp.clock))
+        stopped = stopped or lp.order == lp.order_capacity or (lp.order >= 128 and must_stop(lp.clock))
         if stopped or lp.row_start[line - lp.columns] == lp.row_start[line - lp.columns + 1] \
                 or not adopt_row(lp, line):
             lp.place[line] = BASIC

@@ -30,6 +30,11 @@ cdef double PIVOT_AGREEMENT = 1e-6
 cdef enum:
     PIVOTS_BETWEEN_CLOCKS = 31
     FLIPS_TRACED = 3  # with more, it is cheaper to work out all the values again
+    SLOW_ORDER = 128  # from here on a pivot costs far more than a look at the clock
+
+
+cdef inline bint clock_is_due(const Lp* lp, int pivots) noexcept nogil:
+    return pivots & PIVOTS_BETWEEN_CLOCKS == PIVOTS_BETWEEN_CLOCKS or (pivots > 0 and lp.order >= SLOW_ORDER)
 
 
 cdef void measure_lines(Lp* lp) noexcept nogil:
@@ -270,7 +275,7 @@ cdef Verdict solve_dual(Lp* lp, double cutoff, int pivot_limit) noexcept nogil:
     for count in range(pivot_limit):
         if lp.objective > cutoff:
             return offer_duals(lp, CUT_OFF)
-        if count & PIVOTS_BETWEEN_CLOCKS == PIVOTS_BETWEEN_CLOCKS and must_stop(lp.clock):
+        if clock_is_due(lp, count) and must_stop(lp.clock):
             break
         held = most_violated(lp.value, lp.lower, lp.upper, lp.gate, lp.weight, lp.candidates, lp.columns + lp.rows)
         if held < 0:
@@ -352,7 +357,7 @@ cdef Verdict solve_primal(Lp* lp, int pivot_limit) noexcept nogil:
     cdef double sign, slack = 10 * OPTIMALITY * cost_unit(lp)
     compute_duals(lp)
     for count in range(pivot_limit):
-        if count & PIVOTS_BETWEEN_CLOCKS == PIVOTS_BETWEEN_CLOCKS and must_stop(lp.clock):
+        if clock_is_due(lp, count) and must_stop(lp.clock):
             break
         released = most_improving(lp, slack)
         if released < 0:

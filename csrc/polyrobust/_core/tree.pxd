@@ -76,7 +76,7 @@ cdef struct Tree:
     Py_ssize_t incumbents
     Py_ssize_t history_capacity
 
-    # Boxes too narrow to split keep their bounds and their hull here.
+    # Boxes too narrow to split, and fragile ones without room, keep their bounds and their hull here.
     Bounds stuck
     double* stuck_hull
     long long stuck_count

@@ -12,6 +12,7 @@ from polyrobust._core.queue cimport lower_of, pop, push, release_box, reserve
 # The cutoff keeps a little of the gap in hand, so that the reported gap is within the one asked for.
 cdef double GAP_USED = 0.999
 cdef double UNBOUNDED_BELOW = -1e20
+cdef double BOUNDLESS_KEY = -1e300  # a key up to this stands for a bound that may be -infinity
 
 cdef enum:
     FRAGILE_EFFORT = 4000  # nodes spent on boxes without the margin, or as many as all the others took
@@ -39,7 +40,7 @@ cdef Box* next_box(Tree* tree) noexcept nogil:
         if box.bound > tree.cutoff:
             release_box(&tree.pool, box)
         elif is_fragile(tree, box.margin_bound) and reserve(&tree.fragile, 1 + 2 * tree.threads):
-            push(&tree.fragile, box.bound, box)
+            file_fragile(tree, box)
         else:
             return box
         skipped += 1
@@ -109,14 +110,24 @@ cdef bint make_room(Tree* tree) noexcept nogil:
 
 cdef void file_box(Tree* tree, Box* box, double key) noexcept nogil:
     if is_fragile(tree, box.margin_bound):
-        push(&tree.fragile, box.bound, box)
+        file_fragile(tree, box)
     elif bytes_in_use(tree) > tree.crowded_bytes:
         box.next = tree.stack
         tree.stack = box
     elif key == -INFINITY and not tree.eager and tree.nodes > BOUNDLESS_PATIENCE:
-        push(&tree.open, -1e300 - 1e290 * box.depth, box)
+        push(&tree.open, BOUNDLESS_KEY - 1e290 * box.depth, box)
     else:
-        push(&tree.open, key if tree.eager else greatest(key, -1e300), box)
+        push(&tree.open, key if tree.eager else greatest(key, BOUNDLESS_KEY), box)
+
+
+cdef void file_fragile(Tree* tree, Box* box) noexcept nogil:
+    """No order of search limits the number of these. Without room, their hull has to do."""
+    if box.bound > tree.cutoff:
+        release_box(&tree.pool, box)
+    elif bytes_in_use(tree) > (tree.crowded_bytes + tree.memory_limit) / 2:
+        merge_into_hull(tree, box)
+    else:
+        push(&tree.fragile, box.bound, box)
 
 
 cdef void widen_hull(double* hull, const double* corners, int columns) noexcept nogil:
@@ -126,18 +137,23 @@ cdef void widen_hull(double* hull, const double* corners, int columns) noexcept 
         hull[columns + j] = greatest(hull[columns + j], corners[columns + j])
 
 
-cdef void file_stuck(Tree* tree, Box* box) noexcept nogil:
+cdef void merge_into_hull(Tree* tree, Box* box) noexcept nogil:
     if tree.stuck.all_points > tree.cutoff or tree.stuck_count == 0:
-        tree.stuck_count = 0
+        tree.stuck_count = 1
         memcpy(tree.stuck_hull, lower_of(box), 2 * tree.pool.columns * sizeof(double))
     widen_hull(tree.stuck_hull, lower_of(box), tree.pool.columns)
     tree.stuck.all_points = least(tree.stuck.all_points, box.bound)
     tree.stuck.with_margin = least(tree.stuck.with_margin, box.margin_bound)
-    tree.stuck_count += 1
-    cdef bint hopeless = box.margin_bound == -INFINITY and tree.nodes > BOUNDLESS_PATIENCE
-    if hopeless or (tree.stuck_count > STUCK_LIMIT and not is_fragile(tree, box.margin_bound)):
-        halt_for(tree, PRECISION)
     release_box(&tree.pool, box)
+
+
+cdef void file_stuck(Tree* tree, Box* box) noexcept nogil:
+    cdef bint hopeless = box.margin_bound == -INFINITY and tree.nodes > BOUNDLESS_PATIENCE
+    cdef bint many = tree.stuck_count >= STUCK_LIMIT and tree.stuck.all_points <= tree.cutoff
+    if hopeless or (many and not is_fragile(tree, box.margin_bound)):
+        halt_for(tree, PRECISION)
+    tree.stuck_count += tree.stuck_count > 0
+    merge_into_hull(tree, box)
 
 
 cdef void record_incumbent(Tree* tree, double value, const double* user_point) noexcept nogil:
@@ -206,7 +222,9 @@ cdef inline void look_at(Tree* tree, const Box* box) noexcept nogil:
 
 cdef void look_below(Tree* tree, Py_ssize_t slot) noexcept nogil:
     """Where the key is the bound, the boxes under a key that is too high cannot lower either bound."""
-    if slot < tree.open.size and tree.open.entries[slot].key < tree.known.with_margin:
+    if slot >= tree.open.size or tree.known.with_margin == -INFINITY:
+        return
+    if tree.open.entries[slot].key < tree.known.with_margin or tree.open.entries[slot].key <= BOUNDLESS_KEY:
         look_at(tree, tree.open.entries[slot].box)
         look_below(tree, 2 * slot + 1)
         look_below(tree, 2 * slot + 2)

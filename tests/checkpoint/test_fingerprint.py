@@ -1,0 +1,43 @@
+import pytest
+
+import polyrobust as pr
+from polyrobust._checkpoint.fingerprint import model_fingerprint
+
+
+def fingerprint(objective=lambda x, y: x * y + 3 * x, row=lambda x, y: x + y <= 1, sense="minimize", **domain):
+    x, y = pr.Variable("x", **{"lb": 0, "ub": 2} | domain), pr.Variable("y", 1, 2)
+    return model_fingerprint(pr.Problem(**{sense: objective(x, y)}, subject_to=[row(x, y)])._tape)
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        lambda x, y: 3 * x + y * x,
+        lambda x, y: x * (y + 3),
+        lambda x, y: (6 * x) / 2 - (-x) * y**1,
+        lambda x, y: pr.signomial([1, 3], [[1, 1], [1, 0]], [x, y]),
+    ],
+)
+def test_the_way_a_model_is_written_down_does_not_count(objective):
+    assert fingerprint(objective) == fingerprint(lb=-0.0) == fingerprint()
+
+
+def test_every_part_of_a_model_counts():
+    fingerprints = [
+        fingerprint(),
+        fingerprint(sense="maximize"),
+        fingerprint(ub=2.0000000000000004),
+        fingerprint(lb=-1),
+        fingerprint(integer=True),
+        fingerprint(row=lambda x, y: x + y >= 1),
+        fingerprint(row=lambda x, y: x + y == 1),
+        fingerprint(row=lambda x, y: x - y <= 1),
+        fingerprint(lambda x, y: x * y + 3.0000000000000004 * x),
+        fingerprint(lambda x, y: x * y + 3 * y),
+        fingerprint(lambda x, y: x * y + 3 * x * x / x),
+        fingerprint(lambda x, y: x * y + 3 * x + 0 * (x - 1) ** 0.5),
+        fingerprint(lambda x, y: x * y + 3 * x**0.5),
+        fingerprint(lambda x, y: x * y + 3 * x**0.25),
+        fingerprint(lambda x, y: x * y + 3 / (x - x)),
+    ]
+    assert len(set(fingerprints)) == len(fingerprints)
