@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+SOURCES = benchmarks csrc docs polyrobust tests Makefile pyproject.toml README.md setup.py
+FUZZ_SECONDS ?= 60
 
-.PHONY: bench demo test lint build
+.PHONY: bench demo test lint build fuzz sanitize sanitize-threads
 
 demo: build
 	$(BIN)/polyrobust solve example3
@@ -17,6 +19,28 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/cython-lint $$(find csrc polyrobust tests benchmarks -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
+
+fuzz: $(VENV)/.dev build
+	$(BIN)/python -m tests.fuzz.readers $(FUZZ_SECONDS)
+	$(BIN)/python -m tests.fuzz.checkpoints $(FUZZ_SECONDS)
+
+# Python itself is not instrumented, so the sanitizer's runtime has to be loaded before it.
+sanitize: CHECKS = -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+sanitize: RUNTIME = libasan.so
+sanitize: TESTS = tests --ignore=tests/test_packaging.py --ignore=tests/test_docs.py
+sanitize-threads: CHECKS = -fsanitize=thread
+sanitize-threads: RUNTIME = libtsan.so
+sanitize-threads: TESTS = tests/test_run.py tests/checkpoint tests/core/test_search.py
+sanitize sanitize-threads: export POLYROBUST_CHECK_FLAGS = $(CHECKS) -O1 -g1 -fno-omit-frame-pointer
+sanitize sanitize-threads: $(VENV)/.dev
+	mkdir -p build/$@
+	tar -c --exclude='*.so' --exclude=__pycache__ $(SOURCES) | tar -x -C build/$@
+	cd build/$@ && $(abspath $(BIN))/python setup.py -q build_ext --inplace
+	cd build/$@ && PATH="$(abspath $(BIN)):$$PATH" PYTHONPATH="$$PWD" PYTHONMALLOC=malloc \
+	    ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 TSAN_OPTIONS=halt_on_error=1 \
+	    OPENBLAS_NUM_THREADS=1 \
+	    LD_PRELOAD="$$($(CC) -print-file-name=$(RUNTIME)) $$($(CC) -print-file-name=libstdc++.so)" \
+	    $(abspath $(BIN))/python -m pytest -q --capture=sys $(TESTS)
 
 build: $(VENV)/.base
 	$(BIN)/python setup.py -q build_ext --inplace

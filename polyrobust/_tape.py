@@ -16,7 +16,8 @@ Flags = NDArray[np.uint8]
 def align_arrays(holder: object, state: dict[str, object]) -> None:
     """Unpickles a dataclass for the core. Dask leaves arrays wherever they fell in its message."""
     for name, value in state.items():
-        vars(holder)[name] = np.require(value, requirements="CAW") if isinstance(value, np.ndarray) else value
+        is_array = isinstance(value, np.ndarray)
+        vars(holder)[name] = np.require(value, requirements=("C", "A", "W")) if is_array else value
 
 
 class Op(IntEnum):

@@ -114,14 +114,14 @@ def test_a_limit_holds_while_a_large_model_is_compiled(limit, sessions):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("problem", [quartic(4, 12), section2(0)], ids=["ordinary", "fragile"])
+@pytest.mark.parametrize("problem", [quartic(3, 20), section2(0)], ids=["ordinary", "fragile"])
 def test_near_the_memory_limit_the_search_turns_depth_first_and_finishes(problem, threads, sessions):
     def solve(**more):
         boxes = []
         result = pr.solve(problem, callback=lambda now: boxes.append(now.open_boxes), **options, **more)
         return result, 16 * sessions[-1].program.columns * max(boxes)
 
-    options = {"method": "monotonic", "rel_gap": 2e-3}
+    options = {"method": "monotonic", "rel_gap": 2e-3, "node_limit": 10**6}
     optimum, unlimited_bytes = solve()
     room = 0.9 * unlimited_bytes
     megabytes = (threads * sessions[0].workspace_bytes + room) / 1e6

@@ -4,8 +4,8 @@ import polyrobust as pr
 from polyrobust._checkpoint.fingerprint import model_fingerprint
 
 
-def fingerprint(objective=lambda x, y: x * y + 3 * x, row=lambda x, y: x + y <= 1, sense="minimize", **domain):
-    x, y = pr.Variable("x", **{"lb": 0, "ub": 2} | domain), pr.Variable("y", 1, 2)
+def fingerprint(objective=lambda x, y: x * y + 3 * x, row=lambda x, y: x + y <= 1, sense="minimize", **own):
+    x, y = pr.Variable("x", **{"lb": 0, "ub": 2} | own), pr.Variable("y", 1, 2)
     return model_fingerprint(pr.Problem(**{sense: objective(x, y)}, subject_to=[row(x, y)])._tape)
 
 

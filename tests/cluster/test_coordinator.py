@@ -84,10 +84,11 @@ def test_the_node_limit_is_exact(limit, cluster):
 
 
 def test_the_workers_turn_depth_first_near_the_memory_limit(cluster):
-    boxes = []
+    reports = []
     options = {"method": "monotonic", "memory_limit": 0.3, "node_limit": 15_000}
-    result = pr.solve(quartic(6, 40), client=cluster, callback=lambda p: boxes.append(p.open_boxes), **options)
-    assert result.status == "node_limit" and 500 < max(boxes) < 0.3e6 / (16 * 6)
+    result = pr.solve(quartic(6, 40), client=cluster, callback=reports.append, **options)
+    assert result.status == "node_limit"
+    assert 500 < max(report.open_boxes for report in reports) < 0.3e6 / (16 * 6)
 
 
 def test_a_slice_that_fails_after_its_work_loses_nothing(cluster):

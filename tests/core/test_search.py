@@ -76,7 +76,11 @@ def test_lent_boxes_count_as_open_and_hold_off_the_end(method):
 
 
 def test_boxes_without_the_margin_are_lent_last_and_with_the_effort_left():
-    search = searched(section2(0), 40, method="monotonic", margin=0.01)
+    search = searched(section2(0), 10, method="monotonic", margin=0.01)
+    boxes = search.open_boxes()
+    fragile = boxes.copy()
+    fragile[:, 1] = math.inf
+    transfer.add_boxes(search, fragile)
     number, rows, effort = transfer.lend(search, 10**5)
     assert effort == 0 and (rows[:, 1] < math.inf).all()
     assert transfer.lend(search, 10) is None

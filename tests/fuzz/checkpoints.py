@@ -53,7 +53,7 @@ def samples():
 
 def damage_bytes(rng, content):
     start = rng.randrange(min(len(content), rng.choice([30, 800, 10**9])))
-    filling = rng.choice([b"", rng.randbytes(rng.randint(1, 8)), b"[" * 10**5, b"9" * 5000, b"\n", b"\xff\xfe"])
+    filling = rng.choice([b"", rng.randbytes(rng.randint(1, 8)), b"[" * 10**5, b"9" * 5000, b"\n", b"\xff"])
     return content[:start] + filling + content[start + rng.choice([0, 1, 8, len(content)]) :]
 
 

@@ -223,7 +223,7 @@ cdef void seek_from_centre(Worker* worker) noexcept nogil:
     for j in range(worker.tree.program.variables):  # the very centre is often a stationary point
         if node.upper[j] - node.lower[j] < INFINITY:
             node.point[j] += 0.5 * (node.upper[j] - node.lower[j]) * ((j + 1) * GOLDEN_RATIO % 1 - 0.5)
-    if descend_from(worker.finder, node.point):
+    if search_from(worker.finder, node.point):
         publish(worker)
 
 
