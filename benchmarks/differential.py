@@ -21,7 +21,7 @@ from benchmarks.isolation import LOADING_SECONDS, Worker
 from benchmarks.race import positive
 from benchmarks.random_models import Model, random_model
 from benchmarks.solvers import ABS_GAP, REL_GAP, Answer, installed, solve_with_scip
-from benchmarks.witnesses import Point, candidates, exact_value, flaw, is_enumerable, settle
+from benchmarks.witnesses import Point, candidates, exact_value, far_points, flaw, is_enumerable, settle
 
 EQ_TOL = 1e-6
 NODE_LIMIT = 20_000
@@ -108,7 +108,7 @@ def judge_boxes(model: Model, method: str, witnesses: list[Witness], rng: np.ran
         x = witness.x
         centre = np.array([float(v) for v in x])
         shape = BOXES_PER_WITNESS, len(x)
-        widths = 10 ** rng.uniform(-4, 1.5, (BOXES_PER_WITNESS, 1)) * model.unit
+        widths = 10 ** rng.uniform(-4, 1.5, (BOXES_PER_WITNESS, 1)) * (model.unit + np.abs(centre) / 4)
         below, above = (widths * rng.random(shape) * (rng.random(shape) < 0.8) for _ in range(2))
         lower, upper = np.nextafter(centre - below, -math.inf), np.nextafter(centre + above, math.inf)
         lower = np.where(model.integer, np.ceil(centre - 3 * below), lower).clip(model.lower, model.upper)
@@ -160,7 +160,7 @@ def run_trial(
     result = pr.solve(model.problem(), **options)
     guesses = candidates(model, rng)
     witnesses = find_witnesses(model, guesses)
-    for guess in (model.planted, *rng.permutation(guesses)[:1].tolist()):
+    for guess in (model.planted, *rng.permutation(guesses)[:1].tolist(), *far_points(model, rng)):
         witnesses += witness_near(model, guess, repair=False)
     if result.x is not None:
         witnesses += witness_near(model, result.x.tolist(), repair=True)
@@ -195,6 +195,8 @@ def run_trials(seeds: Sequence[int], method: str, limit: float, with_scip: bool)
             for fault in trial.faults:
                 print(f"FAULT, seed {seed}: {fault}", flush=True)
             trials[seed] = trial
+    except KeyboardInterrupt:
+        print(f"Interrupted after {len(trials):,} of {len(seeds):,} models.")
     finally:
         ours.close()
         theirs.close()
@@ -245,7 +247,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.unsolved and trial.status not in DECIDED:
             print(f"seed {seed} ({', '.join(random_model(seed).features)}): {trial.message}")
     print(*summary(trials), sep="\n")
-    return int(any(trial.faults for trial in trials.values()))
+    return 1 if any(trial.faults for trial in trials.values()) else 0 if len(trials) == len(seeds) else 130
 
 
 if __name__ == "__main__":

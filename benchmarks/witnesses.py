@@ -22,6 +22,7 @@ STEP = Fraction(1, 2**120)
 INSIDE = Fraction(1, 10**40)  # the slack that repair aims for
 SAMPLES = 1500
 ZOOMS = (0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4)
+FAR_POINTS = 4
 NEWTON_STEPS = 14
 Point = list[Fraction]
 Reading = Callable[[float], Fraction]
@@ -172,6 +173,15 @@ def _spread(model: Model, rng: np.random.Generator) -> np.ndarray:
     high = np.where(np.isinf(model.upper), model.planted + reach, model.upper)
     points = (low + (high - low) * rng.uniform(-0.15, 1.15, shape)) * (rng.random(shape) > 0.03)
     return np.vstack([model.planted, points])
+
+
+def far_points(model: Model, rng: np.random.Generator) -> list[list[float]]:
+    """Points far out along the missing sides, where a search relies on arguments about tails."""
+    shape = FAR_POINTS, len(model.unit)
+    moves = rng.choice([-1, 0, 1], shape) * 10 ** rng.uniform(6, 60, (FAR_POINTS, 1))
+    open_sides = np.isinf(np.where(moves > 0, model.upper, model.lower))
+    moves *= open_sides * rng.uniform(0.3, 3, shape)
+    return (model.planted + moves)[moves.any(axis=1)].tolist()
 
 
 def _values(formula: Formula, points: np.ndarray) -> np.ndarray:
