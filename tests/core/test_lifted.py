@@ -191,6 +191,17 @@ def test_a_leading_term_that_another_keeps_up_with_cuts_no_tail(weight):
     )
 
 
+@pytest.mark.parametrize("spread", [0, 20])
+def test_the_units_of_unbounded_variables_do_not_matter(spread):
+    rng = np.random.default_rng(5)
+    matrix = np.vstack([rng.integers(-9, 10, (10, 20)), np.ones(20)])
+    centres = rng.integers(0, 5, 20)
+    x = 2.0 ** rng.integers(-spread, spread + 1, 20) * pr.variables("x", 20, 0)
+    rows = matrix @ x <= matrix @ np.ones(20) + 20
+    result = pr.solve(pr.Problem(maximize=(x * x - 2 * centres * x).sum(), subject_to=rows), node_limit=1000)
+    assert result.status == "optimal"
+
+
 def styblinski_tang(count):
     x = pr.variables("x", count, -5, 5)
     return pr.Problem(minimize=(x**4 - 16 * x**2 + 5 * x).sum())

@@ -26,6 +26,7 @@ from polyrobust._core.relaxation cimport (
     move_tangent,
     solve_relaxation,
 )
+from polyrobust._core.sizes cimport guess_sizes
 from polyrobust._core.warm cimport prepare_snapshot
 
 cdef double WORTHWHILE = 0.05  # the share of the gap that a round has to promise, and then to gain
@@ -64,6 +65,7 @@ cdef int prepare_bounder(Bounder* bounder, Arena arena) except -1:
     bounder.best = arena.doubles(graph.quantities)
     bounder.scratch = arena.doubles(3 * graph.quantities)
     bounder.tail_scratch = arena.doubles(2 * graph.program.columns)
+    guess_sizes(graph, bounder.relaxation.lp.size, bounder.scratch)
     mark_nonconvex(bounder)
     return 0
 

@@ -35,6 +35,7 @@ cdef struct Lp:
     double* value
     double* dual  # cost = the sum of dual * line over the lines that are not basic
     double* unit  # the size of a change that matters
+    double* size  # [columns], what a very wide column's unit is a multiple of
     double* usual_unit  # [columns], the unit before any narrowing: rounding stays in proportion to it
     double* tolerance
     double* gate  # the tolerance of a basic line, and infinity for a held one

@@ -7,7 +7,7 @@ cdef enum:
 
 
 cdef int allocate_lp(Lp* lp, Arena arena, int columns, int rows, int entries) except -1:
-    cdef int lines = columns + rows
+    cdef int j, lines = columns + rows
     lp.columns = columns
     lp.rows = 0
     lp.row_capacity = rows
@@ -27,6 +27,9 @@ cdef int allocate_lp(Lp* lp, Arena arena, int columns, int rows, int entries) ex
     lp.value = arena.doubles(lines)
     lp.dual = arena.doubles(lines)
     lp.unit = arena.doubles(lines)
+    lp.size = arena.doubles(columns)
+    for j in range(columns):
+        lp.size[j] = 1
     lp.usual_unit = arena.doubles(columns)
     lp.tolerance = arena.doubles(lines)
     lp.weight = arena.doubles(lines)

@@ -117,14 +117,15 @@ cdef void spread_touches(Relaxation* relaxation) noexcept nogil:
     cdef Envelope* envelope
     cdef Interval x
     cdef double centre, reach
-    cdef int k, i
+    cdef int k, i, base
     for k in range(relaxation.envelopes):
         envelope = &relaxation.envelope[k]
         if envelope.first_touch < 0:
             continue
-        x = relaxation.propagator.bounds[relaxation.graph.operation[envelope.operation].a]
+        base = relaxation.graph.operation[envelope.operation].a
+        x = relaxation.propagator.bounds[base]
         centre = clamp(0, x.lo, x.hi)
-        reach = FIRST_SPREAD * (1 + fabs(centre))
+        reach = FIRST_SPREAD * (relaxation.lp.size[base] + fabs(centre))
         x = interval(greatest(x.lo, centre - reach), least(x.hi, centre + reach))
         for i in range(envelope.rows):
             relaxation.touch[envelope.first_touch + i] = <float>(x.lo + (x.hi - x.lo) * (i + 0.5) / envelope.rows)

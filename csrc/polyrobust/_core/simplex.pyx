@@ -44,9 +44,9 @@ cdef void measure_lines(Lp* lp) noexcept nogil:
         lo, hi = lp.lower[j], lp.upper[j]
         near = greatest(greatest(lo, -hi), 0)
         if lp.usual_unit[j] == 0:
-            lp.usual_unit[j] = least(hi - lo, GREATEST_UNIT) if hi - lo > 1e-12 else 1
+            lp.usual_unit[j] = least(hi - lo, GREATEST_UNIT * lp.size[j]) if hi - lo > 1e-12 else 1
         lp.unit[j] = clamp(hi - lo, LEAST_UNIT * (near + lp.usual_unit[j] * (1 if hi == lo else 1e-2)),
-                           GREATEST_UNIT * greatest(near, 1))
+                           GREATEST_UNIT * greatest(near, lp.size[j]))
         lp.tolerance[j] = FEASIBILITY * lp.unit[j]
     for j in range(lp.rows):
         measure_row(lp, j)
