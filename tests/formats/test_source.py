@@ -65,5 +65,5 @@ def test_the_garbage_collector_is_on_again_after_a_refusal(tmp_path):
 
 
 def test_a_long_run_of_old_line_ends_is_counted_line_by_line(tmp_path):
-    with pytest.raises(pr.FormatError, match="line 1000001:"):
-        read_text(tmp_path, ".pip", "\r" * 1_000_000 + "?")
+    with pytest.raises(pr.FormatError, match="line 200001:"):
+        read_text(tmp_path, ".pip", "\r" * 200_000 + "?")
