@@ -97,7 +97,7 @@ def settle(model: Model, guess: Sequence[float], margin: float = 0.0, repair: bo
                 feasible &= abs(value - active[i]) <= (NEGLIGIBLE * abs(active[i] or 1) if step else 0)
             elif _slack(value, low, high) < Fraction(margin) + doubt:
                 room = Fraction(margin) + INSIDE
-                active[i] = Fraction(low) + room if value - low < high - value else Fraction(high) - room
+                active[i] = Fraction(low) + room if value - room < low else Fraction(high) - room
                 feasible = False
         if feasible:
             return x
