@@ -9,6 +9,7 @@ import pytest
 
 import polyrobust as pr
 from polyrobust._core.convex import ConvexStrategy
+from polyrobust._core.lifted import LiftedStrategy
 from tests.support.structured import (
     assert_boxes_keep_their_points,
     assert_solves,
@@ -58,7 +59,7 @@ def test_nonconvex_binary_forms_match_enumeration(chosen, threads):
         assert_solves(problem, (grid @ matrix * grid).sum(axis=1).min() + 1e-12, threads=threads)
 
 
-@pytest.mark.parametrize(("chosen", "nodes"), [(None, 1500), (10, 1500)])
+@pytest.mark.parametrize(("chosen", "nodes"), [(None, 300), (10, 1500)])
 def test_the_diagonal_shift_keeps_a_binary_search_small(chosen, nodes):
     result = pr.solve(binary_qp(1, 36, chosen)[0], node_limit=nodes)
     assert result.status == "optimal"
@@ -122,11 +123,25 @@ def test_a_barely_indefinite_form_is_not_taken_for_convex(excess):
     assert result.global_bound <= (2 - cross) * 1e12 < 0
 
 
-def test_a_box_without_a_proof_goes_to_the_general_method():
-    """With the switch on the rows conflict, but for free variables only exact cancellation shows it."""
+def test_curvature_prunes_a_conflict_among_free_variables():
     x, y, on = pr.Variable("x"), pr.Variable("y"), pr.Variable("on", 0, 1, integer=True)
     rows = [x + y >= 3 * on, x + y + on <= 3]
     assert_solves(pr.Problem(minimize=x**2 + 2 * y**2 - 100 * on, subject_to=rows), 0)
+
+
+def test_a_box_without_a_proof_goes_to_the_general_method(monkeypatch):
+    """Either way the rows conflict, but for free variables only exact cancellation shows it."""
+    x, y, on = pr.Variable("x"), pr.Variable("y"), pr.Variable("on", 0, 1, integer=True)
+    rows = [x + y >= 3 * on, x + y + on <= 3, x - y >= 3 - 3 * on, x - y - on <= 2]
+    problem, made = pr.Problem(minimize=x**2 + 2 * y**2 + on, subject_to=rows), []
+    monkeypatch.setattr(
+        "polyrobust._strategies.LiftedStrategy", lambda loaded: made.append(loaded) or LiftedStrategy(loaded)
+    )
+    assert is_taken(problem)
+    result = pr.solve(problem, node_limit=200)
+    assert len(made) == 1
+    assert result.x is None
+    assert result.global_bound > 100
 
 
 def test_a_second_search_repeats_the_first():
@@ -134,3 +149,18 @@ def test_a_second_search_repeats_the_first():
     first, second = compiled.solve(), compiled.solve()
     assert (first.nodes, first.objective) == (second.nodes, second.objective)
     assert math.isfinite(first.objective)
+
+
+def test_fewer_squares_than_variables_need_no_upper_bounds():
+    x, y, z = (pr.Variable(name, 0) for name in "xyz")
+    objective = (0.1 * x + 0.3 * y - 0.7 * z - 4) ** 2 + (0.1 * x + 0.2 * y + 0.3 * z + 1) ** 2
+    problem = pr.Problem(minimize=objective)
+    assert is_taken(problem)
+    assert assert_solves(problem, 121 / 13 + 1e-12).nodes == 1
+
+
+def test_a_form_that_is_convex_only_along_the_equalities_is_taken():
+    x, y, z = (pr.Variable(name, -9, 9) for name in "xyz")
+    problem = pr.Problem(minimize=3 * x**2 + 3 * y**2 - z**2 + x * y, subject_to=[x + y - 2 * z == 4])
+    assert is_taken(problem)
+    assert assert_solves(problem, -14 / 3 + 1e-12).nodes == 1

@@ -8,7 +8,7 @@ from polyrobust._core.active_set cimport (
     prepare_active_set, solve_qp, start_cold,
 )
 from polyrobust._core.clock cimport must_stop
-from polyrobust._core.convexity cimport shift_diagonal, verify_convexity
+from polyrobust._core.convexity cimport shift_diagonal, square_equalities, verify_convexity
 from polyrobust._core.interval cimport clamp, finite, greatest, least
 from polyrobust._core.program cimport LoadedProgram, Program
 from polyrobust._core.qp_model cimport (
@@ -27,10 +27,13 @@ cdef int MOST_TRIED_ITEMS = 250
 cdef int MOST_SHIFTED = 120
 cdef double MOST_EXPANSION = 3e7
 
+cdef int FEW_ROWS = 100  # the tableau grows with the square of the rows, so tall models do better elsewhere
+cdef int ROWS_PER_VARIABLE = 20
 cdef int LEAST_SHIFTED = 10  # fewer binaries are searched faster than their shifts are found
 cdef double LEAST_DENSITY = 0.2  # a sparser nonconvex form is bounded better by linearising its products
-cdef int ROUNDS = 4  # of solving and tightening one box
+cdef double ENOUGH_NEIGHBOURS = 8  # unless its binaries have this many on average
 cdef double WHOLE = 1e-7  # the distance from an integer at which a point is worth verifying
+cdef int ROUNDS = 4  # of solving and tightening one box
 cdef double TIGHT = 1e-9  # the share of a QP's value that its proof may lose without a second try
 cdef double USABLE = 1e-6  # and without the box going to the general method
 
@@ -78,13 +81,25 @@ cdef class ConvexStrategy(Strategy):
 def convex_strategy(LoadedProgram loaded not None, make_general):
     """None if the Program does not suit it. `make_general(loaded)` makes a strategy for any Program."""
     cdef const Program* program = &loaded.program
+    cdef int row
     if not (is_quadratic(program) and is_modest(program)):
         return None
+    strategy = try_strategy(loaded, make_general, False)
+    for row in range(1, 1 + program.rows):
+        if strategy is None and program.row_lower[row] == program.row_upper[row]:
+            return try_strategy(loaded, make_general, True)
+    return strategy
+
+
+cdef ConvexStrategy try_strategy(LoadedProgram loaded, make_general, bint along_equalities):
+    cdef const Program* program = &loaded.program
     cdef ConvexStrategy strategy = ConvexStrategy()
     cdef Convex* self = &strategy.convex
     strategy.loaded, strategy.make_general = loaded, make_general
     build_model(&self.model, strategy, program)
-    if program.variables + self.model.rows > MOST_ITEMS or not make_convex(&self.model, strategy):
+    if program.variables + self.model.rows > MOST_ITEMS:
+        return None
+    if not make_convex(&self.model, strategy, along_equalities):
         return None
     prepare_active_set(&self.qp, strategy, &self.model)
     prepare_prover(&self.prover, strategy, &self.model)
@@ -106,21 +121,25 @@ def convex_strategy(LoadedProgram loaded not None, make_general):
 
 cdef bint is_modest(const Program* program) noexcept nogil:
     cdef double n = program.variables
-    return (0 < n <= MOST_VARIABLES and n + program.rows <= MOST_ITEMS
+    return (0 < n <= MOST_VARIABLES
+            and program.rows <= least(MOST_ITEMS - n, FEW_ROWS + ROWS_PER_VARIABLE * n)
             and n * n * (program.columns - n) <= MOST_EXPANSION)
 
 
-cdef int make_convex(QpModel* model, Strategy arena) except -1:
+cdef int make_convex(QpModel* model, Strategy arena, bint along_equalities) except -1:
     cdef int i, j, k, binaries = 0, pairs = 0, n = model.variables
     if not expand_hessian(model) or model.curved == 0:
         return False
+    if along_equalities:
+        square_equalities(model, False)
+        return expand_hessian(model) and verify_convexity(model, arena)
     for k in range(model.curved):
         i = model.curved_variable[k]
         if is_two_valued(model.program, i):
             binaries += 1
             for j in range(n):
                 pairs += j != i and model.hessian[i * n + j] != 0
-    cdef bint is_dense = pairs >= LEAST_DENSITY * binaries * model.curved
+    cdef bint is_dense = pairs >= binaries * least(LEAST_DENSITY * model.curved, ENOUGH_NEIGHBOURS)
     if is_dense and binaries >= LEAST_SHIFTED and model.curved <= MOST_SHIFTED:
         shift_diagonal(model, arena)
         if not expand_hessian(model):

@@ -9,3 +9,7 @@ cdef int verify_convexity(QpModel* model, Arena arena) except -1
 # minimum as it can.
 # Returns 0 if it finds none. The Hessian has to be expanded before, and again afterwards.
 cdef int shift_diagonal(QpModel* model, Arena arena) except -1
+
+# Adds the squares of the equalities to the objective, after which it needs to be convex only along them.
+# Returns how many. It may be called once, and not together with shift_diagonal, which calls it.
+cdef int square_equalities(QpModel* model, bint only_binary) noexcept nogil

@@ -105,7 +105,7 @@ cdef int gather_block(const QpModel* model, int seed, int* member, unsigned char
     seen[seed] = True
     while done < count:
         for j in range(model.variables):
-            if model.hessian[member[done] * model.variables + j] != 0 and not seen[j]:
+            if model.doubt[member[done] * model.variables + j] != 0 and not seen[j]:
                 seen[j] = True
                 member[count] = j
                 count += 1
@@ -122,7 +122,7 @@ cdef int verify_convexity(QpModel* model, Arena arena) except -1:
             return 0
     cdef int* member = arena.ints(n)
     cdef unsigned char* seen = arena.flags(n)
-    cdef double* block = model.doubt
+    cdef double* block = arena.doubles(model.curved * model.curved)
     cdef double* factor = arena.doubles(model.curved * model.curved)
     cdef double* scratch = arena.doubles(n)
     for k in range(model.curved):
@@ -136,15 +136,16 @@ cdef int verify_convexity(QpModel* model, Arena arena) except -1:
         level = block[0] if size == 1 else least_eigenvalue(factor, block, scratch, size)
         if level == -1:
             return 0
+        if level < 0 and model.is_sum_of_squares:
+            level = 0
         for a in range(size):
             model.curvature[member[a]] = level / (model.scale[member[a]] * model.scale[member[a]])
     return 1
 
 
-cdef void square_equalities(QpModel* model) noexcept nogil:
-    """With these squares the Hessian needs to be convex only along the equalities among binaries."""
+cdef int square_equalities(QpModel* model, bint only_binary) noexcept nogil:
     cdef const Program* program = model.program
-    cdef int i, j, e, form, n = model.variables
+    cdef int i, j, e, form, count = 0, n = model.variables
     cdef double norm, total, size = 0
     for i in range(n):
         total = 0
@@ -158,12 +159,14 @@ cdef void square_equalities(QpModel* model) noexcept nogil:
         norm = 0
         for e in range(model.start[form], model.start[form + 1]):
             norm += model.entry[e].mid * model.entry[e].mid
-            if not is_two_valued(program, model.column[e]):
+            if only_binary and not is_two_valued(program, model.column[e]):
                 break
         else:
             if norm > 0:
                 subtract_from_offset(model, form, program.row_lower[1 + i])
                 add_product(model, EQUALITY_WEIGHT * size / norm, 0, form, form)
+                count += 1
+    return count
 
 
 cdef inline void subtract_from_offset(QpModel* model, int form, double value) noexcept nogil:
@@ -263,7 +266,7 @@ cdef int shift_diagonal(QpModel* model, Arena arena) except -1:
     cdef Barrier barrier
     for j in range(n * n):
         unit = greatest(unit, fabs(model.hessian[j]))
-    square_equalities(model)
+    square_equalities(model, True)
     for j in range(n):
         if is_two_valued(program, j):
             model.centre[j] = program.lower[j] + 0.5

@@ -7,7 +7,7 @@ from polyrobust._core.digits cimport (
     Digit, Digits, find_digits, is_discrete, tabulate_factors, tabulation_work,
 )
 from polyrobust._core.interval cimport (
-    Interval, add, around, greatest, interval, least, multiply, power, sum_below,
+    Interval, add, around, clamp, greatest, interval, least, multiply, power, sum_below,
 )
 from polyrobust._core.ordering cimport Plan, plan_elimination
 from polyrobust._core.program cimport LoadedProgram, Program
@@ -37,13 +37,15 @@ cdef class DiscreteStrategy(Strategy):
 
 
 def discrete_strategy(LoadedProgram loaded not None, *, bint only_if_quick):
-    """The strategy, or None if the Program does not suit it."""
+    """None if the Program does not suit it. A quick one also beats a search by QPs, which grows with size."""
     cdef const Program* program = &loaded.program
     if not is_discrete(program):
         return None
     cdef DiscreteStrategy strategy = DiscreteStrategy()
     cdef Discrete* self = &strategy.discrete
-    cdef double most_work = QUICK_WORK if only_if_quick else worthwhile_work(program)
+    cdef double most_work = worthwhile_work(program)
+    if only_if_quick:
+        most_work = least(most_work, QUICK_WORK * pow(2, clamp((program.variables - 12) / 6.0, 0, 8)))
     strategy.loaded = loaded
     find_digits(&self.digits, strategy, program)
     cdef double evaluations = tabulation_work(&self.digits)

@@ -45,11 +45,15 @@ cdef struct QpModel:
     double constant
     Inexact* slope
     double* hessian  # [variables, variables]
-    double* doubt  # scratch of the same size
+    double* doubt  # the same size; how far each entry was from the true one
+    double* lowered  # how much came off each diagonal entry for that
     int curved  # the variables whose rows of the Hessian may be nonzero
     int* curved_variable
     double* scale  # powers of two that bring the Hessian's diagonal near 1
     double* curvature  # hessian - diag(curvature) is positive semidefinite, once that has been verified
+    # A sum of squares is convex whatever rounding does to its Hessian. Then `curvature` is that of the true
+    # objective, and a proof has to allow for the true gradient.
+    bint is_sum_of_squares
 
 
 cdef inline bint is_two_valued(const Program* program, int j) noexcept nogil:

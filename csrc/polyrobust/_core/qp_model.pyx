@@ -118,6 +118,7 @@ cdef int allocate(QpModel* model, Arena arena) except -1:
     model.slope = <Inexact*>arena.take(n, sizeof(Inexact))
     model.hessian = arena.doubles(n * n)
     model.doubt = arena.doubles(n * n)
+    model.lowered = arena.doubles(n)
     model.curved_variable = arena.ints(n)
     model.scale = arena.doubles(n)
     model.curvature = arena.doubles(n)
@@ -172,13 +173,19 @@ cdef bint expand_hessian(QpModel* model) noexcept nogil:
     cdef double* hessian = model.hessian
     cdef double* doubt = model.doubt
     cdef double total
+    cdef const Product* product
     memset(hessian, 0, n * n * sizeof(double))
     memset(doubt, 0, n * n * sizeof(double))
+    model.is_sum_of_squares = True
     for k in range(model.products):
-        if model.product[k].right >= 0:
-            add_outer_product(model, &model.product[k])
+        product = &model.product[k]
+        if product.right >= 0:
+            add_outer_product(model, product)
+            if product.left != product.right or product.weight.mid < product.weight.radius:
+                model.is_sum_of_squares = False
     for i in range(n):
         if model.shift[i] != 0:
+            model.is_sum_of_squares = False
             hessian[i * n + i] += model.shift[i]
             doubt[i * n + i] += EPS * fabs(hessian[i * n + i]) + TINY
         for j in range(i + 1):
@@ -199,7 +206,9 @@ cdef bint expand_hessian(QpModel* model) noexcept nogil:
         if not finite(total):
             return False
         if total > 0:
-            hessian[i * n + i] = below(hessian[i * n + i] - total * (1 + (model.products + n + 16) * EPS))
+            total *= 1 + (model.products + n + 16) * EPS
+            model.lowered[i] = total + 2 * EPS * (fabs(hessian[i * n + i]) + total)
+            hessian[i * n + i] = below(hessian[i * n + i] - total)
             model.curved_variable[model.curved] = i
             model.curved += 1
     return True

@@ -209,7 +209,7 @@ cdef inline double rounding_of(const QpModel* model) noexcept nogil:
 cdef double prove_bound(Prover* prover, const double* point, const double* multiplier) noexcept nogil:
     cdef const QpModel* model = prover.model
     cdef int i, j, k, n = model.variables
-    cdef double z, doubt, value = 0, size = 0, per_radius = SAFELY / rounding_of(model)
+    cdef double z, doubt, value = 0, size = 0, farthest = 0, per_radius = SAFELY / rounding_of(model)
     cdef double* gradient = prover.gradient
     cdef double* error = prover.error
     cdef const double* line
@@ -223,6 +223,7 @@ cdef double prove_bound(Prover* prover, const double* point, const double* multi
                 gradient[j] += z * line[j]
                 error[j] += fabs(z * line[j])
         error[i] += 1e-280
+        farthest = greatest(farthest, fabs(z) / model.scale[i])
     for j in range(n):
         z = point[j] - model.centre[j]
         doubt = fabs(model.slope[j].mid) + per_radius * model.slope[j].radius
@@ -230,6 +231,8 @@ cdef double prove_bound(Prover* prover, const double* point, const double* multi
         size += fabs(z) * (doubt + 0.5 * error[j])
         gradient[j] += model.slope[j].mid
         error[j] += doubt
+        if model.is_sum_of_squares:
+            error[j] += per_radius * 2 * model.lowered[j] * model.scale[j] * farthest
     prover.bound = sum_below(model.constant, bound_lagrangian(prover, point, multiplier, value, size, True))
     return prover.bound
 
