@@ -79,6 +79,8 @@ def convex_forms(rng):
         return sum(square[i, k] * a * b for i, a in enumerate(x) for k, b in enumerate(x))
 
     rows = [through(rng, form(), x, inside), through(rng, sum(x), x, inside)]
+    if rng.random() < 0.3:
+        return function(rng, x, [1], 3, 1) / (0.5 + form()) ** 0.5, [pr.Constraint(form(), 0.01, 50), rows[1]], x
     return form() + function(rng, x, [1], 3, 1) + rng.choice([0, 1]) * x[0] ** 3, rows, x
 
 
@@ -200,6 +202,12 @@ def test_the_units_of_unbounded_variables_do_not_matter(spread):
     rows = matrix @ x <= matrix @ np.ones(20) + 20
     result = pr.solve(pr.Problem(maximize=(x * x - 2 * centres * x).sum(), subject_to=rows), node_limit=1000)
     assert result.status == "optimal"
+
+
+def test_a_convex_equality_bounds_its_free_variables():
+    x, y = pr.Variable("x"), pr.Variable("y")
+    result = pr.solve(pr.Problem(minimize=x * y, subject_to=[x * x + x * y + y * y == 3]))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-3, rel=1e-4))
 
 
 def styblinski_tang(count):

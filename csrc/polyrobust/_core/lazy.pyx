@@ -104,13 +104,12 @@ cdef bint load_row(Lazy* lazy, int name) noexcept nogil:
     cdef int k, row, length, cut = name - lazy.recipes
     if name < 0 or cut >= lazy.cuts or lazy.loaded[name] or lp.rows == lp.row_capacity:
         return False
-    if cut < 0:
-        recipe = recipe_of(lazy, name)
-    length = 2 * recipe.count + 1 if cut < 0 else lazy.cut_start[cut + 1] - lazy.cut_start[cut]
+    length = 2 * recipe_of(lazy, name).count + 1 if cut < 0 else lazy.cut_start[cut + 1] - lazy.cut_start[cut]
     if lp.row_start[lp.rows] + length > lp.entry_capacity:
         return False
     row = open_row(lp, -INFINITY, INFINITY if cut < 0 else lazy.cut_side[cut])
     if cut < 0:
+        recipe = recipe_of(lazy, name)
         for k in range(recipe.count):
             append_entry(lp, recipe.multiple.products[k], 0, 0)
         for k in range(recipe.count):

@@ -102,12 +102,14 @@ cdef int replace_powers(Lifter lifter, int function, unsigned char* replaced) ex
     return 0
 
 
-cdef Interval add_function(Lifter lifter, Squares squares, int function, int sign, int* factors) except *:
-    """Adds the terms and returns the constant. With a sign, sign * their sum may fall short of the function's."""
+cdef Interval add_terms(Lifter lifter, Squares squares, int function, int sign, int* factors) except *:
+    """Adds a function's terms, with the squares just found, and returns its constant.
+
+    With a sign, sign * their sum may fall short of the function's.
+    """
     cdef const Program* program = lifter.graph.program
     cdef Interval constant = around(program.constant[function], program.constant_radius[function])
     cdef int k
-    squares.replace_convex_blocks(function, sign)
     lift_atoms(lifter, function, squares.replaced, factors)
     replace_powers(lifter, function, squares.replaced)
     for k in range(lifter.sum_count):
@@ -116,11 +118,34 @@ cdef Interval add_function(Lifter lifter, Squares squares, int function, int sig
         if not squares.replaced[k]:
             lifter.add_term(lifter.quantity_of[program.term_atom[k]], program.term_coefficient[k],
                             program.term_radius[k])
+        squares.replaced[k] = False
     for k in range(squares.count):
         lifter.add_term(squares.terms[k].quantity, sign * squares.terms[k].coefficient, squares.terms[k].radius)
     if squares.constant != 0:
         constant = add(constant, interval(sign * squares.constant, sign * squares.constant))
     return constant
+
+
+cdef Interval add_function(Lifter lifter, Squares squares, int function, int sign, int* factors) except *:
+    squares.replace_convex_blocks(function, sign)
+    return add_terms(lifter, squares, function, sign, factors)
+
+
+cdef int add_convex_sides(Lifter lifter, Squares squares, int function, Interval sides, int defined,
+                          int* factors) except -1:
+    """A function that is bounded both ways keeps its products, and gets squares too for a side that is convex."""
+    cdef Interval constant
+    cdef int sign
+    for sign in range(-1, 2, 2):
+        squares.replace_convex_blocks(function, sign)
+        if squares.count == 0:
+            continue
+        constant = add_terms(lifter, squares, function, sign, factors)
+        if defined >= 0:
+            lifter.add_term(defined, -1, 0)
+        lifter.close_relation(-INFINITY if sign > 0 else sum_below(sides.lo, -constant.hi),
+                              INFINITY if sign < 0 else sum_above(sides.hi, -constant.lo), 0)
+    return 0
 
 
 cdef class Lifter(GraphBuilder):
@@ -147,10 +172,13 @@ cdef class Lifter(GraphBuilder):
         graph.steps = 0
         for j in range(program.variables, program.columns):
             self.close_definition(j, add_function(self, squares, definition_of(program, j), 0, factors))
+            add_convex_sides(self, squares, definition_of(program, j), interval(0, 0), j, factors)
         for row in range(1, 1 + program.rows):
             lower, upper = program.row_lower[row], program.row_upper[row]
             constant = add_function(self, squares, row, <int>finite(upper) - <int>finite(lower), factors)
             self.close_relation(sum_below(lower, -constant.hi), sum_above(upper, -constant.lo), row)
+            if finite(lower) and finite(upper):
+                add_convex_sides(self, squares, row, interval(lower, upper), -1, factors)
         graph.offset = add_function(self, squares, 0, 1, factors)
         j = self.close_relation(-INFINITY, INFINITY, 0)
         objective = graph.relation[j]
