@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+import numpy as np
+
 from polyrobust._core.convex import convex_strategy
 from polyrobust._core.discrete import discrete_strategy
+from polyrobust._core.implied import implied_bounds
 from polyrobust._core.lifted import LiftedStrategy
 from polyrobust._core.program import LoadedProgram
 from polyrobust._core.recentred import RecentredStrategy
@@ -17,7 +22,21 @@ from polyrobust._tape import Tape
 
 def load_program(tape: Tape, options: Options, *, presolve: bool, eq_slack: float) -> LoadedProgram:
     program = compile_program(tape, presolve=presolve, eq_slack=eq_slack)
-    return LoadedProgram(reformulate(program) if options.method == "monotonic" else program)
+    if options.method == "monotonic":
+        return LoadedProgram(reformulate(program))
+    loaded = LoadedProgram(program)
+    return _boxed_if_dense(loaded) if presolve else loaded
+
+
+def _boxed_if_dense(loaded: LoadedProgram) -> LoadedProgram:
+    """The re-centred bound needs a finite box, which the rows may imply, as a ball or a simplex does."""
+    program = loaded.arrays
+    if len(program.exponents) <= 2 * program.columns or np.isfinite(program.upper - program.lower).all():
+        return loaded
+    if (bounds := implied_bounds(loaded)) is None:
+        return loaded
+    boxed = LoadedProgram(replace(program, lower=bounds[0], upper=bounds[1]))
+    return boxed if suits(boxed) else loaded
 
 
 def make_strategy(loaded: LoadedProgram, options: Options) -> Strategy:

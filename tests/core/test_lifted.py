@@ -80,7 +80,11 @@ def convex_forms(rng):
 
     rows = [through(rng, form(), x, inside), through(rng, sum(x), x, inside)]
     if rng.random() < 0.3:
-        return function(rng, x, [1], 3, 1) / (0.5 + form()) ** 0.5, [pr.Constraint(form(), 0.01, 50), rows[1]], x
+        return (
+            function(rng, x, [1], 3, 1) / (0.5 + form()) ** 0.5,
+            [pr.Constraint(form(), 0.01, 50), rows[1]],
+            x,
+        )
     return form() + function(rng, x, [1], 3, 1) + rng.choice([0, 1]) * x[0] ** 3, rows, x
 
 
@@ -208,6 +212,19 @@ def test_a_convex_equality_bounds_its_free_variables():
     x, y = pr.Variable("x"), pr.Variable("y")
     result = pr.solve(pr.Problem(minimize=x * y, subject_to=[x * x + x * y + y * y == 3]))
     assert (result.status, result.objective) == ("optimal", pytest.approx(-3, rel=1e-4))
+
+
+def test_a_dense_model_is_as_easy_when_its_rows_imply_its_bounds():
+    form = np.random.default_rng(0).normal(size=(7, 7)).round(2)
+    form += form.T
+
+    def solve_within(reach):
+        x = pr.variables("x", 7, -reach, reach)
+        return pr.solve(pr.Problem(minimize=x @ form @ x, subject_to=[x @ x <= 1]))
+
+    free, boxed = solve_within(math.inf), solve_within(1)
+    assert free.global_bound <= np.linalg.eigvalsh(form)[0] == pytest.approx(free.objective, rel=1e-4)
+    assert free.nodes <= 1.5 * boxed.nodes
 
 
 def styblinski_tang(count):

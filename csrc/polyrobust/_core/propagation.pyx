@@ -46,7 +46,7 @@ cdef int prepare_propagator(Propagator* propagator, Arena arena, Graph* graph) e
     propagator.watcher = arena.ints(graph.terms + 3 * graph.operations)
     propagator.queue = arena.ints(graph.steps)
     propagator.queued = arena.flags(graph.steps)
-    propagator.head = propagator.waiting = 0
+    propagator.head = propagator.waiting = propagator.work = 0
     for counting in range(1, -1, -1):
         for s in range(graph.steps):
             if graph.step[s] >= 0:
