@@ -76,11 +76,11 @@ cdef double lowest_point(const Curve* curve, const double* grid, const double* h
     """Roughly where the curve less slope * x is least on a part of the interval."""
     cdef double x = start, moved, best = value_at(curve, start) - slope * start
     cdef Local local
-    cdef int i
+    cdef int i, _step
     for i in range(SAMPLES + 1):
         if part.lo <= grid[i] <= part.hi and heights[i] - slope * grid[i] < best:
             x, best = grid[i], heights[i] - slope * grid[i]
-    for i in range(3):
+    for _step in range(3):
         local = expand_at(curve, x)
         moved = clamp(x - (local.slope - slope) / local.bend, part.lo, part.hi)
         if not (local.bend > 0 and value_at(curve, moved) - slope * moved < best):
@@ -131,7 +131,8 @@ cdef double bound_below(const Curve* curve, double slope, Interval x, double bes
             return -INFINITY
         best = at_middle if at_middle < best else best
         middle = 0.5 * piece.lo + 0.5 * piece.hi
-        if bound >= best - accuracy or pieces >= MOST_PIECES or waiting + 2 > DEEPEST or not piece.lo < middle < piece.hi:
+        if bound >= best - accuracy or pieces >= MOST_PIECES or waiting + 2 > DEEPEST \
+                or not piece.lo < middle < piece.hi:
             lowest = least(lowest, bound)
         else:
             stack[waiting], stack[waiting + 1] = interval(piece.lo, middle), interval(middle, piece.hi)
@@ -146,7 +147,7 @@ cdef Line line_below_sum(const Graph* graph, const Operation* operation, double 
     cdef double[SAMPLES + 1] grid
     cdef double[SAMPLES + 1] heights
     cdef double left = 0, right, slope, low, high = -INFINITY, size = 0
-    cdef int i
+    cdef int i, _step
     if not magnitude(x) < FARTHEST:
         return Line(0, -INFINITY)
     load_curve(&curve, graph, operation, sign)
@@ -156,7 +157,7 @@ cdef Line line_below_sum(const Graph* graph, const Operation* operation, double 
     touch = clamp(touch, x.lo + 1e-6 * (x.hi - x.lo), x.hi - 1e-6 * (x.hi - x.lo))
     slope = expand_at(&curve, touch).slope
     # The envelope at `touch` is the chord between the lowest points on its two sides.
-    for i in range(SLOPE_STEPS):
+    for _step in range(SLOPE_STEPS):
         left = lowest_point(&curve, grid, heights, slope, interval(x.lo, touch), touch)
         right = lowest_point(&curve, grid, heights, slope, interval(touch, x.hi), touch)
         if not right - left > 1e-7 * (x.hi - x.lo + fabs(touch)):
