@@ -17,4 +17,6 @@ cdef struct Acceptor:
 cdef Verdict accept_point(Acceptor* acceptor, const double* x, bint exactly) noexcept nogil
 
 # Whether the user's variables that a box fixes prove that it has no feasible point at or below the cutoff.
-cdef bint refute_fixed(Acceptor* acceptor, const double* lower, const double* upper, double cutoff) noexcept nogil
+cdef bint refute_fixed(
+    Acceptor* acceptor, const double* lower, const double* upper, double cutoff
+) noexcept nogil

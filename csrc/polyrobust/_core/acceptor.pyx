@@ -83,7 +83,9 @@ cdef Verdict accept_point(Acceptor* acceptor, const double* x, bint exactly) noe
     return verdict
 
 
-cdef bint refute_fixed(Acceptor* acceptor, const double* lower, const double* upper, double cutoff) noexcept nogil:
+cdef bint refute_fixed(
+    Acceptor* acceptor, const double* lower, const double* upper, double cutoff
+) noexcept nogil:
     """A variable that presolve removed counts as fixed only if it became an exact constant."""
     cdef const Program* program = acceptor.evaluator.program
     cdef bint any_fixed = False

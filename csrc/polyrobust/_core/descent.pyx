@@ -10,7 +10,7 @@ from polyrobust._core.interval cimport EPS, clamp, finite, greatest, least
 from polyrobust._core.local cimport (
     Local, apply_step, correct_step, linearize, load_constraints, miss_of, reset_targets, solve_step)
 from polyrobust._core.program cimport Program
-from polyrobust._core.tableau cimport Quadratic
+from polyrobust._core.tableau cimport LOOSE, Quadratic
 
 
 cdef int MOST_ITERATIONS = 150
@@ -24,10 +24,11 @@ cdef double SMALLEST_RADIUS = 1e-12
 cdef double ACCEPTABLE_RATIO = 0.05  # of the actual gain to the predicted one
 cdef int MOST_BACKTRACKS = 2
 cdef double SHRINKAGE = 0.35
+cdef double MISJUDGED = 100  # the most that a change of units may magnify a violation by
 cdef double GROWTH = 3
 cdef double CORRECTED_RATIO = 0.05  # the share of the predicted gain that curved rows may cost uncorrected
 cdef double GOOD_RATIO = 0.7
-cdef double FIRST_PENALTY = 10  # relative to the objective's slope
+cdef double FIRST_PENALTY = 3  # relative to the objective's slope
 cdef double PENALTY_STEP = 100  # the most that one subproblem raises it by
 cdef double LARGEST_PENALTY = 1e12
 cdef double RELATIVE_GAIN = 1e-9  # a smaller predicted gain ends the descent
@@ -35,7 +36,7 @@ cdef double ABSOLUTE_GAIN = 1e-12
 cdef double NEARLY_FEASIBLE = 1e-6  # in the rows' scaled units
 cdef double BOUND_TOLERANCE = 1e-13
 cdef double OPTIMISM = 10  # how many predicted gains a converging descent is believed to have left
-cdef double WINDOWS_LEFT = 4  # how long any descent is believed to keep its recent pace
+cdef double WINDOWS_LEFT = 10  # how long any descent is believed to keep its recent pace
 cdef double UNBOUNDED = -2e20
 
 
@@ -45,6 +46,7 @@ cdef enum:
 
 cdef struct Descent:
     double radius
+    double largest_radius
     double penalty
     double violation  # at x
     double predicted  # the gain in merit that the subproblem promises
@@ -159,12 +161,23 @@ cdef bint search_line(Local* local, Descent* descent) noexcept nogil:
     for _ in range(1 + MOST_BACKTRACKS):
         gain = try_step(local, descent, fraction)
         if gain >= GOOD_RATIO * descent.predicted:
-            descent.radius = clamp(GROWTH * fraction * descent.step, descent.radius, LARGEST_RADIUS)
+            descent.radius = clamp(GROWTH * fraction * descent.step, descent.radius, descent.largest_radius)
         if gain >= ACCEPTABLE_RATIO * fraction * descent.predicted:
             return True
         fraction *= SHRINKAGE
         descent.radius = fraction * descent.step
     return False
+
+
+cdef bint relinearize(Local* local, Descent* descent) noexcept nogil:
+    """The rows' units follow x. A step that only looked feasible in the old ones could start a cycle."""
+    cdef double in_old_units = violation_of(local, local.evaluator.value)
+    if not linearize(local):
+        return False
+    descent.violation = violation_of(local, local.value)
+    if descent.violation > greatest(MISJUDGED * in_old_units, 1):
+        descent.radius = descent.largest_radius = SHRINKAGE * descent.step
+    return True
 
 
 cdef void relax_penalty(const Local* local, Descent* descent) noexcept nogil:
@@ -177,6 +190,14 @@ cdef void relax_penalty(const Local* local, Descent* descent) noexcept nogil:
     for i in range(qp.m):
         largest = greatest(largest, fabs(qp.multiplier[i]))
     descent.penalty = greatest(3 * largest, greatest(local.norm[0], 0.1 * descent.penalty))
+
+
+cdef void drop_stale_multipliers(Local* local) noexcept nogil:
+    """A row that the subproblem left violated has the penalty for a multiplier, wrong once it holds."""
+    cdef int function
+    for function in range(1, local.evaluator.count):
+        if local.row_place[function] == LOOSE and miss_of(local, function, local.value[function]) < 0:
+            local.multiplier[function] = 0
 
 
 cdef bint has_stalled(const Local* local, Descent* descent) noexcept nogil:
@@ -206,6 +227,7 @@ cdef bint descend(Local* local, double threshold) noexcept nogil:
     cdef bint curved, is_final
     cdef int iteration
     descent.radius, descent.least_violation, descent.stalled = FIRST_RADIUS, INFINITY, 0
+    descent.largest_radius = LARGEST_RADIUS
     reset_targets(local)
     if not enter_domain(local):
         return False
@@ -230,15 +252,15 @@ cdef bint descend(Local* local, double threshold) noexcept nogil:
         memcpy(local.x, local.trial, local.program.variables * sizeof(double))
         if is_final:
             break
-        if not linearize(local):
+        if not relinearize(local, &descent):
             return False
-        descent.violation = violation_of(local, local.value)
         if local.value[0] < UNBOUNDED and descent.violation <= NEARLY_FEASIBLE:
             break
         if has_stalled(local, &descent):
             break
         last_predicted = descent.predicted if qp.violation == 0 else 0
         relax_penalty(local, &descent)
+        drop_stale_multipliers(local)
         local.multiplier[0] = 1
         curved = fill_hessian(local.evaluator, local.multiplier)
     return descent.violation <= NEARLY_FEASIBLE or qp.violation == 0

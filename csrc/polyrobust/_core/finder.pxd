@@ -16,6 +16,7 @@ cdef struct Finder:
     double* point  # [variables], the same point in the Program's variables
     double value  # its objective in the Program's sense, rounded up
 
+    bint near_miss  # a point with integers was refused for rounding alone, so `refute_box` is worth a call
     long long work  # grows with the time spent, in the unit of Node.work
     void* state
 
@@ -39,7 +40,7 @@ cdef bint descend_from(Finder* finder, const double* guess) noexcept nogil
 cdef bint search_from(Finder* finder, const double* guess) noexcept nogil
 
 # Whether exact arithmetic proves, from the variables that the box fixes, that it has no feasible point at or
-# below the cutoff. It is slow, and meant for a box that cannot be split.
+# below the cutoff. It is too slow for every node.
 cdef bint refute_box(Finder* finder, const double* lower, const double* upper, double cutoff) noexcept nogil
 
 

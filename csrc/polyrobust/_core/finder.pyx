@@ -23,7 +23,7 @@ from polyrobust._core.verifier cimport HOLDS, TapeJudge
 cdef double REPAIRABLE = 1e-4  # the largest violation worth a repair, relative to the row's size
 cdef double NEGLIGIBLE_VIOLATION = 1e-7  # the same in absolute terms, for a row whose terms all vanish
 cdef double NEGLIGIBLE_GAIN = 1e-5  # relative to the gap
-cdef int SCATTER_PERIOD = 2  # in fruitless turns
+cdef int SCATTER_PERIOD = 8  # in fruitless turns; 2 while there is no point at all
 cdef int CALL_WORK = 20  # plus 3 for each variable
 
 
@@ -46,7 +46,7 @@ cdef struct Workspace:
 
 cdef void reset_finder(Finder* finder) noexcept nogil:
     cdef Workspace* workspace = <Workspace*>finder.state
-    finder.gap = 0
+    finder.gap = finder.near_miss = 0
     workspace.is_rated = True
     workspace.failures = workspace.walk.seed = workspace.repairer.failures = 0
     workspace.acceptor.total_work = workspace.acceptor.verifier.exact_work = 0
@@ -64,7 +64,7 @@ cdef Workspace* begin(Finder* finder, const double* guess) noexcept nogil:
     aim_below(finder, finder.threshold)
     workspace.acceptor.strict = finder.strict
     workspace.local.qp.clock = finder.clock
-    workspace.found = False
+    workspace.found = workspace.acceptor.verifier.near_miss = False
     place_point(&workspace.local, guess)
     return workspace
 
@@ -87,6 +87,8 @@ cdef bint conclude(Finder* finder) noexcept nogil:
     finder.work += work
     workspace.acceptor.total_work += work
     local.qp.work = local.qp.next_look = local.evaluator.work = workspace.acceptor.verifier.work = 0
+    if workspace.has_integers and not workspace.found:
+        finder.near_miss |= workspace.acceptor.verifier.near_miss
     return workspace.found
 
 
@@ -157,7 +159,8 @@ cdef void search_integers(Finder* finder) noexcept nogil:
 cdef void search_continuous(Finder* finder) noexcept nogil:
     """Guesses from a relaxation are much alike and often degenerate, so some starts are scattered."""
     cdef Workspace* workspace = <Workspace*>finder.state
-    if count_visit(&workspace.starts, False) > 0 or workspace.failures % SCATTER_PERIOD == 0:
+    cdef int period = SCATTER_PERIOD if finite(workspace.wanted) else 2
+    if count_visit(&workspace.starts, False) > 0 or workspace.failures % period == 0:
         scatter(&workspace.starts, False)
     descend_and_keep(finder)
 
@@ -204,6 +207,7 @@ cdef bint search_from(Finder* finder, const double* guess) noexcept nogil:
 cdef bint refute_box(Finder* finder, const double* lower, const double* upper, double cutoff) noexcept nogil:
     cdef bint refuted = refute_fixed(&begin(finder, lower).acceptor, lower, upper, cutoff)
     conclude(finder)
+    finder.near_miss = False
     return refuted
 
 
@@ -226,7 +230,8 @@ cdef class PointFinder(Arena):
             allocate_mover(&workspace.mover, self, &derivatives.evaluator)
             allocate_rounder(&workspace.rounder, self, &workspace.mover)
             allocate_walk(&workspace.walk, self, &workspace.mover)
-        workspace.repairer = Repairer(&workspace.projection, &workspace.acceptor, self.doubles(program.variables), 0)
+        workspace.repairer = Repairer(
+            &workspace.projection, &workspace.acceptor, self.doubles(program.variables), 0)
         workspace.acceptor.evaluator = &derivatives.evaluator
         workspace.acceptor.verifier = &judge.verifier
         workspace.acceptor.user_point = self.doubles(judge.verifier.tape.variables)

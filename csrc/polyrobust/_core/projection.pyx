@@ -57,7 +57,9 @@ cdef double inset_of(const Projection* projection, int function, double margin) 
     cdef double size = local.size[function], norm = local.norm[function]
     if projection.aim[function] == LOOSENED:
         return -least(0.5 * projection.eq_tol, LOAN * margin * (size + norm))
-    if projection.aim[function] != INSIDE or local.reach[function] == 0:
+    if projection.aim[function] != INSIDE:
+        return 0
+    if local.reach[function] == 0 and not (needs_interior(projection, function) and size == 0):
         return 0
     if needs_interior(projection, function):
         size = greatest(size, RESOLUTION * norm)

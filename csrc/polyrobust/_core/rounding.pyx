@@ -33,11 +33,12 @@ cdef int allocate_rounder(Rounder* rounder, Arena arena, Mover* mover) except -1
 
 cdef void narrow(Rounder* rounder, int j, Interval bounds) noexcept nogil:
     cdef const Mover* mover = rounder.mover
+    cdef const Evaluator* evaluator = mover.evaluator
     cdef int row, k
     rounder.bounds[j] = bounds
     for k in range(mover.use_start[j], mover.use_start[j + 1]):
         row = mover.use_function[k]
-        if 0 < row <= mover.evaluator.program.rows and not (mover.evaluator.curved[row] or rounder.is_waiting[row]):
+        if 0 < row <= evaluator.program.rows and not (evaluator.curved[row] or rounder.is_waiting[row]):
             rounder.is_waiting[row] = True
             rounder.waiting[rounder.waiting_count] = row
             rounder.waiting_count += 1

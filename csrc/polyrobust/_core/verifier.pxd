@@ -28,6 +28,7 @@ cdef struct Verifier:
     double value  # after HOLDS: the objective in the Program's sense, rounded up
     int failed_row  # after FAILS: the first function to blame
     double shortfall  # and by how much it fails
+    bint near_miss  # set when a row is in doubt or fails by rounding alone, and left for the caller to clear
 
 
 # Judges a point that meets its bounds and integrality, by enclosures alone.

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, nextafter
 from polyrobust._core.arena cimport Arena, doubles_of
 from polyrobust._core.twofold cimport (
     Ball, ball, ball_power, ball_product, ball_quotient, ball_sum, given, is_known, negated, spread, unknown)
-from polyrobust._core.interval cimport finite, greatest
+from polyrobust._core.interval cimport EPS, finite, greatest
 from polyrobust._core.program cimport ROBUST, Program
 from polyrobust._core.tape cimport CONSTANT, PRODUCT, QUOTIENT, SUM, Tape, view_tape
 
@@ -16,6 +16,7 @@ from polyrobust._exact import ExactJudge
 cdef enum:
     LOWER_SIDE = 1
     UPPER_SIDE = 2
+    NEAR_MISS = 256  # in rounding errors
     OPERAND_WORK = 20
     EXACT_CALL_WORK = 80000
     EXACT_OPERAND_WORK = 1500
@@ -94,6 +95,7 @@ cdef inline Verdict judge_side(
     if excess.head < -spread(excess) or (excess.head == 0 and spread(excess) == 0 and not strict):
         return HOLDS
     verifier.shortfall = excess.head
+    verifier.near_miss |= excess.head <= NEAR_MISS * (spread(excess) + excess.drift + EPS * fabs(limit))
     # A point that is strictly inside in one reading only is not worth exact arithmetic.
     if excess.head >= spread(excess) + (0 if strict else excess.drift):
         return FAILS if strict or excess.head > spread(excess) + excess.drift else DOUBTFUL
@@ -157,10 +159,21 @@ cdef bint settle_point(
 
 
 cdef bint refute_point(Verifier* verifier, const double* x, double cutoff) noexcept nogil:
-    cdef bint enclosed = enclose_tape(verifier, x)
-    cdef int row
-    for row in range(1, verifier.tape.rows + 1):
-        verifier.verdicts[row] = judge_row(verifier, row, False) if enclosed else DOUBTFUL
+    """Enclosures pick the rows for exact arithmetic, and leave out those that a NaN may have reached."""
+    cdef const Tape* tape = &verifier.tape
+    cdef bint enclosed = enclose_tape(verifier, x), partial = False, worthwhile = not enclosed
+    cdef int j, row
+    for j in range(tape.variables):
+        partial |= not finite(x[j])
+    for row in range(1, tape.rows + 1):
+        verifier.verdicts[row] = DOUBTFUL
+        if enclosed and (is_known(verifier.nodes[tape.root[row]]) or not partial):
+            verifier.verdicts[row] = judge_row(verifier, row, False)
+            worthwhile |= verifier.verdicts[row] != HOLDS
+        elif enclosed:
+            verifier.verdicts[row] = HOLDS
+    if partial and not worthwhile:
+        return False
     with gil:
         return (<TapeJudge>verifier.judge).refute(x, cutoff)
 
@@ -203,12 +216,13 @@ cdef class TapeJudge(Arena):
         return work
 
     cdef bint refute(self, const double* x, double cutoff) noexcept:
+        cdef const Verifier* verifier = &self.verifier
         cdef int row
         if self.error is not None:
             return False
         try:
             self.move_exact_judge(x)
-            rows = [row for row in range(1, self.verifier.tape.rows + 1) if self.verifier.verdicts[row] != HOLDS]
+            rows = [row for row in range(1, 1 + verifier.tape.rows) if verifier.verdicts[row] != HOLDS]
             refuted = self.exact.refutes(rows, cutoff)
             self.charge_exact_work()
             return refuted

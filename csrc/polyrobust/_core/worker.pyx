@@ -250,6 +250,8 @@ cdef Outcome choose_split(Worker* worker) noexcept nogil:
     cdef double width, widest = -1
     if worker.clock.due == -INFINITY:
         return UNFINISHED
+    if worker.finder.near_miss and refute_box(worker.finder, node.lower, node.upper, node.cutoff):
+        return CLOSED
     worker.method.branch(worker.method.state, node)
     cdef int j = node.split_column
     if j < 0 or not can_split(node.lower[j], node.upper[j], program.integer[j]):
@@ -272,15 +274,16 @@ cdef Outcome try_last_point(Worker* worker) noexcept nogil:
     """A box that is a single point, or nearly, gets one more look before it is given up."""
     cdef Node* node = &worker.node
     cdef const Program* program = worker.tree.program
+    cdef Finder* finder = worker.finder
     cdef int j
     cdef bint single = True
     guess_centre(program, node)
     for j in range(program.variables):
         single = single and node.lower[j] == node.upper[j] and program.integer[j]
-    if aim_finder(worker) and (
-            verify_point(worker.finder, node.point) or (not single and repair_point(worker.finder, node.point))):
-        publish(worker)
-    if node.bound > node.cutoff or refute_box(worker.finder, node.lower, node.upper, node.cutoff):
+    if aim_finder(worker):
+        if verify_point(finder, node.point) or (not single and repair_point(finder, node.point)):
+            publish(worker)
+    if node.bound > node.cutoff or refute_box(finder, node.lower, node.upper, node.cutoff):
         return CLOSED
     return STUCK
 
