@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from polyrobust._core.finder import PointFinder
+from polyrobust._core.program import LoadedProgram
 from polyrobust._core.scale import robust_row_sizes
 from polyrobust._core.search import Search
 from polyrobust._halt import Halt
@@ -42,7 +43,7 @@ class Session:
         self.program = self.loaded.arrays
         threads = range(options.thread_count)
         self.finders = [PointFinder(self.loaded, problem._tape, options.eq_tol) for _ in threads]
-        self.strategies = [make_strategy(self.loaded, options) for _ in threads]
+        self.strategies = [make_strategy(self._program_to_bound(), options) for _ in threads]
         self.search = Search(self.loaded, self.strategies, self.finders)
         self.margins = self._margins()
         self.gamma: float | None = None
@@ -52,6 +53,9 @@ class Session:
         self.proved = NOTHING_PROVED  # both bounds of an earlier search, which hold whatever this one shows
         self.notes: list[str] = []  # further sentences for the result's message
         self._alone = False
+
+    def _program_to_bound(self) -> LoadedProgram:
+        return self.loaded
 
     def _margins(self) -> Floats:
         if self.options.margin is not None:

@@ -7,10 +7,12 @@ import numbers
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from polyrobust._core.program import LoadedProgram
 from polyrobust._core.transfer import add_counts
 from polyrobust._halt import BOX_HEAD, Halt
 from polyrobust._options import Options
@@ -32,8 +34,13 @@ class NarrowedSession(Session):
         self.widest = program.lower[self.columns], program.upper[self.columns]
         self.integer_columns = self.columns[problem._tape.integer != 0]
 
+    def _program_to_bound(self) -> LoadedProgram:
+        """A strategy keeps what it works out from the bounds, so it must never see narrowed ones."""
+        program = self.program
+        return LoadedProgram(replace(program, lower=program.lower.copy(), upper=program.upper.copy()))
+
     def narrow(self, lower: Floats, upper: Floats) -> None:
-        """The core reads these arrays in place."""
+        """The finders read these arrays in place."""
         tape, program = self.problem._tape, self.program
         tape.lower[:], tape.upper[:] = lower, upper
         program.lower[self.columns] = np.maximum(self.widest[0], lower)
