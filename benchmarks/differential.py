@@ -110,7 +110,9 @@ def judge_boxes(model: Model, method: str, witnesses: list[Witness], rng: np.ran
         shape = BOXES_PER_WITNESS, len(x)
         widths = 10 ** rng.uniform(-4, 1.5, (BOXES_PER_WITNESS, 1)) * (model.unit + np.abs(centre) / 4)
         below, above = (widths * rng.random(shape) * (rng.random(shape) < 0.8) for _ in range(2))
-        lower, upper = np.nextafter(centre - below, -math.inf), np.nextafter(centre + above, math.inf)
+        # The box has to hold the true point beside a repaired witness, also where that point is 0.
+        lower = np.nextafter(centre - below - float(DOUBT), -math.inf)
+        upper = np.nextafter(centre + above + float(DOUBT), math.inf)
         lower = np.where(model.integer, np.ceil(centre - 3 * below), lower).clip(model.lower, model.upper)
         upper = np.where(model.integer, np.floor(centre + 3 * above), upper).clip(model.lower, model.upper)
         lower[0], upper[0] = model.lower, model.upper
