@@ -159,9 +159,9 @@ def test_a_failed_allocation_ends_with_the_result_so_far_and_a_checkpoint(tmp_pa
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("threads", [1, 3])
 def test_ctrl_c_raises_with_the_search_so_far(method, threads):
-    problem = quartic(12, 150)
+    problem = quartic(16, 200)
     with pytest.raises(KeyboardInterrupt) as interrupt, signal_after(0.2, KeyboardInterrupt):
-        pr.solve(problem, method=method, threads=threads, x0=np.zeros(12), time_limit=60)
+        pr.solve(problem, method=method, threads=threads, x0=np.zeros(16), time_limit=60)
     result = pickle.loads(pickle.dumps(interrupt.value)).result
     assert result.status == "interrupted" and result.bound < result.objective <= 0
     assert pr.check(problem, result.x).feasible

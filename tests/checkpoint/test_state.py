@@ -100,11 +100,10 @@ KILLER = """
 import os, random, signal, sys, time
 import polyrobust as pr
 from polyrobust import _run
-from polyrobust._checkpoint import state
 from tests.support.long_runs import quartic
 
-_run.SLICE_SECONDS = 0.0005  # so that much of the time goes to saving
-problem, rng = quartic(5, 40), random.Random(0)
+_run.SLICE_SECONDS = 0  # a save after each node, so that most kills fall within one
+problem, rng = quartic(6, 50), random.Random(0)
 for _ in sys.stdin:
     listen, tell = os.pipe()
     if (victim := os.fork()) == 0:
@@ -127,14 +126,14 @@ def kills(path, count):
 
 
 def test_a_solve_killed_at_random_moments_reaches_the_same_optimum(path):
-    problem = quartic(5, 40)
+    problem = quartic(6, 50)
     optimum = pr.solve(problem)
     earlier = pr.solve(problem, checkpoint=path, node_limit=1)
     for exit_code in kills(path, 20):
         result = pr.solve(problem, checkpoint=path, node_limit=0)
         assert_valid(result, problem, optimum, {})
         assert result.bound >= earlier.bound and result.objective <= earlier.objective
-        assert (exit_code == -signal.SIGKILL and result.nodes > earlier.nodes) or result.success
+        assert exit_code == -signal.SIGKILL and result.nodes > earlier.nodes
         earlier = result
     assert_same_answer(pr.solve(problem, checkpoint=path), optimum, gap=1e-4)
     assert os.listdir(path.parent) == [path.name]

@@ -44,7 +44,7 @@ def replies(monkeypatch):
 
     monkeypatch.setattr(coordinator.Lending, "_take_point", note)
     monkeypatch.setattr(connection.Connection, "__init__", connect_and_count)
-    monkeypatch.setattr("polyrobust._run.SLICE_SECONDS", 0.001)
+    monkeypatch.setattr("polyrobust._run.SLICE_SECONDS", 0.0)
     return taken
 
 
@@ -56,8 +56,8 @@ def test_the_workers_reach_the_same_optimum(by_address, client, model, replies):
     assert sum(reply.nodes for reply in replies) > result.nodes / 2
 
 
-def test_the_default_method_runs_on_the_workers(client, replies):
-    problem = quartic(4, 30)
+@pytest.mark.parametrize("problem", [quartic(9, 80), pr.example("example3")], ids=["dense", "lifted"])
+def test_the_default_method_runs_on_the_workers(problem, client, replies):
     assert_same_answer(pr.solve(problem, client=client), pr.solve(problem), gap=1e-4)
     assert replies
 

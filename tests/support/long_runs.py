@@ -75,6 +75,7 @@ def kinds():
     circle = x**2 + y**2
     return {
         "plain": (quartic(4, 20), {}),
+        "dense": (quartic(5, 40), {}),
         "monotonic": (pr.example("section2"), paper),
         "maximize": (pr.Problem(maximize=x * y * (3 - x - y) + 0.1 * x, subject_to=[circle <= 4]), {}),
         "integer": (pr.Problem(minimize=(i * j - 77) ** 2 + 3 * i, subject_to=[i**2 + j**2 <= 150]), {}),
