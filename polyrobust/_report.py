@@ -196,7 +196,8 @@ def _obstacle(session: Session, status: Status, bound: float) -> str:
             f"{state}, and the boxes left are too narrow for double precision to decide. "
             "Loosen the gap or eq_tol, or rescale the model."
         )
-    return f"{state}, with {session.search.open_count:,} boxes open."
+    count = session.search.open_count
+    return f"{state}, with {count:,} {'box' if count == 1 else 'boxes'} open."
 
 
 def _missing_bound(session: Session) -> str | None:

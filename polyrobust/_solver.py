@@ -8,7 +8,7 @@ import os
 import time
 from typing import Any
 
-from polyrobust._options import CHECKPOINT_SECONDS, Options
+from polyrobust._options import CHECKPOINT_SECONDS, Options, require_amount
 from polyrobust._point import point_of
 from polyrobust._problem import Problem
 from polyrobust._result import Result
@@ -92,6 +92,7 @@ def _solve(
         raise TypeError(f"Expected a Problem, not {type(problem).__name__}.")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}.")
+    require_amount("checkpoint_interval", checkpoint_interval)
     run = Run(problem, options, gamma, None if x0 is None else point_of(problem, x0), started)
     if not verbose:
         return run.finish(callback, checkpoint, checkpoint_interval, client)

@@ -17,6 +17,7 @@ BAD = {
     "time_limit": [-1, math.nan, "5"],
     "node_limit": [-1, math.nan, False],
     "memory_limit": [-1, "1GB"],
+    "checkpoint_interval": [-1, None],
     "threads": [0, -2, 1.0, True, 10**6, None],
 }
 

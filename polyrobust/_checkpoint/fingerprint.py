@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 
 import numpy as np
@@ -72,7 +73,12 @@ def _apply(op: int, number: float, weights: list[float], places: list[int], valu
 
 def _exact(number: float) -> int:
     numerator, denominator = number.as_integer_ratio()
-    return numerator * _power(denominator, -1) % PRIME
+    return numerator * _inverse(denominator) % PRIME
+
+
+@functools.cache
+def _inverse(power_of_two: int) -> int:
+    return pow(power_of_two, -1, PRIME)
 
 
 def _power(base: int, exponent: int) -> int:

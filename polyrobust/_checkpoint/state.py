@@ -24,7 +24,7 @@ from polyrobust._checkpoint.file import (
 from polyrobust._checkpoint.fingerprint import model_fingerprint, program_fingerprint
 from polyrobust._core import transfer
 from polyrobust._errors import FormatError
-from polyrobust._options import Options, require_amount
+from polyrobust._options import Options
 from polyrobust._problem import Problem
 from polyrobust._report import bounds_of
 from polyrobust._session import Session
@@ -47,7 +47,6 @@ class Checkpoint:
     ) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise TypeError(f"checkpoint must be the path of a file, not {path!r}.")
-        require_amount("checkpoint_interval", interval)
         self._name = os.fsdecode(path)
         self._path = Path(os.path.realpath(self._name))
         self._interval = interval

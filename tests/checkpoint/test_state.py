@@ -226,8 +226,6 @@ def test_a_path_that_cannot_hold_a_checkpoint_fails_before_the_search(tmp_path):
         pr.solve(problem, checkpoint=tmp_path)
     with pytest.raises(TypeError, match="checkpoint must be the path"):
         pr.solve(problem, checkpoint=True)
-    with pytest.raises(ValueError, match="checkpoint_interval must be"):
-        pr.solve(problem, checkpoint=tmp_path / "saved", checkpoint_interval=-1)
 
 
 def test_a_full_disk_costs_neither_the_result_nor_the_last_file(path, monkeypatch):
