@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
+from polyrobust._core.atoms cimport factors_of
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.digits cimport MOST_DIGITS, Digit, Factor, insert, list_digits, remove, unite, value_at
 from polyrobust._core.interval cimport least, raised, sum_below
@@ -68,18 +69,6 @@ cdef bint restrict_digits(Buckets* buckets, double* lower, double* upper) noexce
     return True
 
 
-cdef inline int read_atom(const Program* program, const int* atom, const int** column,
-                          const double** power) noexcept nogil:
-    """Points at an atom's columns and their powers, which are NULL for a plain column. Returns how many."""
-    cdef int monomial = atom[0] - program.columns
-    if monomial < 0:
-        column[0], power[0] = atom, NULL
-        return 1
-    column[0] = program.factor_column + program.factor_start[monomial]
-    power[0] = program.factor_power + program.factor_start[monomial]
-    return program.factor_start[monomial + 1] - program.factor_start[monomial]
-
-
 cdef int assign(Buckets* buckets, const int* listed, int count) noexcept nogil:
     """The bucket of the first digit that is not fixed, whose scope now holds the others."""
     cdef int k, first = buckets.digits.count
@@ -100,7 +89,7 @@ cdef void assign_terms(Buckets* buckets) noexcept nogil:
     cdef Bucket* bucket
     cdef int i, k, count
     for i in range(digits.terms):
-        count = read_atom(digits.program, digits.program.term_atom + digits.term[i], &column, &power)
+        count = factors_of(digits.program, digits.term[i], &column, &power)
         for k in range(count):
             listed[k] = digits.digit_of[column[k]]
             bucket = &buckets.bucket[listed[k]]
@@ -160,7 +149,7 @@ cdef void read_monomial(const Buckets* buckets, int term, Monomial* monomial) no
     cdef int k, d, v, place
     cdef double x, fixed = 1
     monomial.dimensions = 0
-    for k in range(read_atom(digits.program, digits.program.term_atom + term, &column, &power)):
+    for k in range(factors_of(digits.program, term, &column, &power)):
         d = digits.digit_of[column[k]]
         bucket = &buckets.bucket[d]
         place = 0
@@ -168,7 +157,7 @@ cdef void read_monomial(const Buckets* buckets, int term, Monomial* monomial) no
             place += 1
         for v in range(bucket.live):
             x = value_at(digits, column[k], bucket.value[v])
-            if power != NULL and power[k] != 1:
+            if power[k] != 1:
                 x = raised(x, power[k])
             if bucket.live == 1:
                 fixed *= x

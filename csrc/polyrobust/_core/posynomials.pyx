@@ -2,6 +2,7 @@
 
 from libc.math cimport INFINITY, fabs, log
 
+from polyrobust._core.atoms cimport factors_of
 from polyrobust._core.graph cimport BOTH, OVER, UNDER
 from polyrobust._core.interval cimport finite, sum_below
 from polyrobust._core.program cimport Program, definition_of
@@ -10,27 +11,15 @@ cdef enum:
     MOST_TERMS = 200
 
 
-cdef inline int factors_of(const Program* program, int k, const int** columns, const double** powers,
-                           const double* one) noexcept:
-    cdef int monomial = program.term_atom[k] - program.columns
-    if monomial < 0:
-        columns[0], powers[0] = program.term_atom + k, one
-        return 1
-    columns[0] = program.factor_column + program.factor_start[monomial]
-    powers[0] = program.factor_power + program.factor_start[monomial]
-    return program.factor_start[monomial + 1] - program.factor_start[monomial]
-
-
 cdef bint is_signomial(const Graph* graph, int function) noexcept:
     cdef const Program* program = graph.program
     cdef const int* columns = NULL
     cdef const double* powers = NULL
-    cdef double one = 1
     cdef int i, k
     for k in range(program.term_start[function], program.term_start[function + 1]):
         if not 2 * program.term_radius[k] < fabs(program.term_coefficient[k]):
             return False
-        for i in range(factors_of(program, k, &columns, &powers, &one)):
+        for i in range(factors_of(program, k, &columns, &powers)):
             if graph.quantity[columns[i]].domain.lo < 0:
                 return False
     return program.term_start[function + 1] - program.term_start[function] <= MOST_TERMS
@@ -50,14 +39,13 @@ cdef int add_comparison(Posynomials* posynomials, Arena arena, const Program* pr
     cdef Comparison* comparison = &posynomials.comparison[posynomials.comparisons]
     cdef const int* columns = NULL
     cdef const double* powers = NULL
-    cdef double one = 1
     cdef int i, k, left, part, width
     cdef int first = program.term_start[function], last = program.term_start[function + 1]
     comparison.first = part = (comparison - 1).last if posynomials.comparisons else 0
     comparison.start = comparison.end = posynomials.entries
     for k in range(first, last + (defined >= 0)):
         columns = &defined
-        for i in range(factors_of(program, k, &columns, &powers, &one) if k < last else 1):
+        for i in range(factors_of(program, k, &columns, &powers) if k < last else 1):
             if index[columns[i]] <= comparison.start:
                 posynomials.support[comparison.end] = columns[i]
                 comparison.end += 1
@@ -71,7 +59,7 @@ cdef int add_comparison(Posynomials* posynomials, Arena arena, const Program* pr
             if (sign * program.term_coefficient[k] > 0) == left:
                 posynomials.log_coefficient[part] = log(
                     fabs(program.term_coefficient[k]) + (-1 if left else 1) * program.term_radius[k])
-                for i in range(factors_of(program, k, &columns, &powers, &one)):
+                for i in range(factors_of(program, k, &columns, &powers)):
                     comparison.exponents[(part - comparison.first) * width + index[columns[i]] - 1
                                          - comparison.start] = powers[i]
                 part += 1

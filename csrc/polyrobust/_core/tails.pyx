@@ -6,6 +6,7 @@ any other term is at least -A r**t for some A and t, and with every t < 1 the ro
 
 from libc.math cimport INFINITY, fabs, pow
 
+from polyrobust._core.atoms cimport factors_of
 from polyrobust._core.interval cimport Interval, finite, greatest, interval, is_odd, magnitude, multiply, power
 from polyrobust._core.program cimport Program
 from polyrobust._core.propagation cimport narrow
@@ -30,28 +31,18 @@ cdef inline bint is_wide(Interval x) noexcept nogil:
     return magnitude(x) > 1e9
 
 
-cdef inline int factors_of(const Program* program, int atom, const int** columns, const double** powers,
-                           const int* own_column, const double* one) noexcept nogil:
-    if atom < program.columns:
-        columns[0], powers[0] = own_column, one
-        return 1
-    cdef int start = program.factor_start[atom - program.columns]
-    columns[0], powers[0] = program.factor_column + start, program.factor_power + start
-    return program.factor_start[atom - program.columns + 1] - start
-
-
 cdef bint find_leaders(Tail* tail) noexcept nogil:
     cdef const Program* program = tail.program
     cdef const int* columns = NULL
     cdef const double* powers = NULL
-    cdef double weight, one = 1
+    cdef double weight
     cdef int j, k
     cdef bint found = False
     for k in range(program.term_start[tail.function], program.term_start[tail.function + 1]):
-        if factors_of(program, program.term_atom[k], &columns, &powers, &program.term_atom[k], &one) == 1:
+        if factors_of(program, k, &columns, &powers) == 1:
             tail.weight[columns[0]] = tail.degree[columns[0]] = 0
     for k in range(program.term_start[tail.function], program.term_start[tail.function + 1]):
-        if factors_of(program, program.term_atom[k], &columns, &powers, &program.term_atom[k], &one) > 1:
+        if factors_of(program, k, &columns, &powers) > 1:
             continue
         j = columns[0]
         weight = tail.sign * program.term_coefficient[k]
@@ -70,13 +61,13 @@ cdef double deficit(const Tail* tail, double r) noexcept nogil:
     cdef const int* columns = NULL
     cdef const double* powers = NULL
     cdef Interval values, x
-    cdef double growth, reach, one = 1, total = 0
+    cdef double growth, reach, total = 0
     cdef int i, j, k
     for k in range(program.term_start[tail.function], program.term_start[tail.function + 1]):
         reach = tail.sign * program.term_coefficient[k]
         values = interval(reach - program.term_radius[k], reach + program.term_radius[k])
         growth = 0
-        for i in range(factors_of(program, program.term_atom[k], &columns, &powers, &program.term_atom[k], &one)):
+        for i in range(factors_of(program, k, &columns, &powers)):
             j = columns[i]
             x = tail.bounds[j]
             if tail.weight[j] > 0 and powers[i] > 0:
