@@ -17,7 +17,7 @@ bench: $(VENV)/.dev build
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
-	$(BIN)/cython-lint $$(find csrc polyrobust tests benchmarks -name '*.pyx' -o -name '*.pxd')
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $$(find csrc polyrobust tests benchmarks -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
 
 fuzz: $(VENV)/.dev build

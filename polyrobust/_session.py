@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from polyrobust._check import check
 from polyrobust._core.finder import PointFinder
 from polyrobust._core.program import LoadedProgram
 from polyrobust._core.scale import robust_row_sizes
@@ -149,4 +150,8 @@ class Session:
         self.raise_pending()
         if point is None:
             return "rejected"
-        return "used" if np.array_equal(point[searched], x[searched]) else "repaired"
+        if not np.array_equal(point[searched], x[searched]):
+            return "repaired"
+        # The other variables were worked out from these, so the given values may have been wrong.
+        kept = np.array_equal(point, x) or check(self.problem, x, eq_tol=self.options.eq_tol).feasible
+        return "used" if kept else "repaired"

@@ -44,3 +44,9 @@ def test_a_hopeless_start_is_rejected():
 
 def test_no_start_is_none():
     assert solved(HYPERBOLA).start is None
+
+
+def test_a_start_that_is_wrong_only_in_a_defined_variable_is_not_called_used():
+    t = pr.Variable("t")
+    result = solved(pr.Problem(minimize=t, subject_to=[t == x**2 + y]), x0={x: 1, y: 1, t: 9}, node_limit=0)
+    assert result.start == "repaired"
