@@ -117,7 +117,9 @@ def judge_boxes(model: Model, method: str, witnesses: list[Witness], rng: np.ran
         upper = np.where(model.integer, np.floor(centre + 3 * above), upper).clip(model.lower, model.upper)
         lower[0], upper[0] = model.lower, model.upper
         sign = -1 if model.maximize else 1
-        gamma = sign * math.nextafter(float(witness.value), math.inf)
+        # A witness only nearly meets an equality, so the true point beside it may be worse by a hair.
+        room = DOUBT if any(low == high for _, low, high in model.rows) else 0
+        gamma = sign * math.nextafter(float(witness.value + room), math.inf)
         least, most, kept = compiled.reduce(lower, upper, gamma)
         bounds, _ = compiled.bound(lower, upper, rng.choice([None, gamma]))
         for k in range(BOXES_PER_WITNESS):
