@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import itertools
 import math
 import os
 import resource
@@ -34,6 +33,8 @@ from tests.support.long_runs import hard, kinds, local_cluster, quartic
 STOP_MOMENTS = (0.1, 0.3, 1.0, 3.0)
 LONGEST_DELAY = 0.1
 LEAST_THREAD_GAIN = 1.7
+LONGEST_THREAD_SOLVE = 12.0
+MODELS_TRIED = 12
 LEAST_WORKER_GAIN = 1.6
 MONOTONIC = {"method": "monotonic"}
 
@@ -138,16 +139,21 @@ def leaks(arguments: argparse.Namespace) -> bool:
 def threads(_: argparse.Namespace) -> bool:
     """Two threads against one, on the first model of each family that takes over a second."""
     families: dict[str, Callable[[int], tuple[pr.Problem, dict[str, Any]]]] = {
-        "box QP": lambda step: (box_qp(24 + 2 * step), {}),
+        "box QP": lambda step: (box_qp(24 + step), {}),
         "quartic": lambda step: (quartic(11, 100 + 10 * step), {}),
         "monotonic": lambda step: (pr.example("example3"), MONOTONIC | {"rel_gap": 0.005 / 1.5**step}),
     }
     met = True
     print_heading("family", "1 thread, s", "2 threads, s", "gain", "gain by CPU time", "nodes, 2 to 1")
     for name, make in families.items():
-        for problem, options in map(make, itertools.count()):
-            if (one := timed(problem, **options)).cpu_seconds > 1:
+        for problem, options in map(make, range(MODELS_TRIED)):
+            one = timed(problem, time_limit=LONGEST_THREAD_SOLVE, **options)
+            if one.cpu_seconds > 1 and one.result.success:
                 break
+        else:
+            print(f"| {name} | no model took from 1 to {LONGEST_THREAD_SOLVE:g} s |")
+            met = False
+            continue
         two = sorted((timed(problem, threads=2, **options) for _ in range(3)), key=lambda run: run.seconds)[1]
         gain, by_cpu = one.seconds / two.seconds, 2 * one.cpu_seconds / two.cpu_seconds
         figures = one.seconds, two.seconds, gain, by_cpu, two.result.nodes / one.result.nodes
@@ -206,8 +212,8 @@ def main() -> int:
     own[memory].add_argument("--megabytes", type=float, default=200)
     own[memory].add_argument("--quick-boxes", action="store_true")
     own[leaks].add_argument("--solves", type=int, default=100_000)
-    own[cluster].add_argument("--variables", type=int, default=12)
-    own[cluster].add_argument("--terms", type=int, default=150)
+    own[cluster].add_argument("--variables", type=int, default=14)
+    own[cluster].add_argument("--terms", type=int, default=240)
     arguments = parser.parse_args()
     met = arguments.command(arguments)
     print("Met." if met else "MISSED.")
