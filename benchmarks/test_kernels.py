@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polyrobust as pr
-from benchmarks.generators import dense_polynomial
+from benchmarks.generators import box_qp, dense_polynomial
 from polyrobust._core import kernels
 from polyrobust._core.program import LoadedProgram
 from polyrobust._core.recentred_probe import Probe
@@ -32,9 +32,9 @@ def test_recentring(benchmark, variables, degree):
     program, probe = load(variables, degree)
     width = program.upper - program.lower
     corners = program.lower + width / 2 * np.random.default_rng(0).random((BOXES, variables))
-    boxes = [(corner, corner + width / 4) for corner in corners]
+    boxes = np.ravel([(corner, corner + width / 4) for corner in corners])
     benchmark.group = f"re-centring on {BOXES} boxes, degree {degree} in {variables} variables"
-    benchmark(lambda: [probe.expand(*box) for box in boxes])
+    benchmark(probe.expand_each, boxes, BOXES)
     assert probe.frame()[0] == pytest.approx(corners[-1] + width / 8)
 
 
@@ -54,3 +54,9 @@ def test_whole_solve(benchmark, variables, degree):
     benchmark.group = f"solve, up to 500 nodes, degree {degree} in {variables} variables"
     result = benchmark.pedantic(pr.solve, (problem,), {"node_limit": 500}, rounds=3)
     assert result.success or result.nodes == 500
+
+
+@pytest.mark.parametrize("variables", [40, 50, 60])
+def test_box_qp(benchmark, variables):
+    benchmark.group = f"solve a box QP in {variables} variables"
+    assert benchmark.pedantic(pr.solve, (box_qp(variables),), rounds=3).success

@@ -152,7 +152,7 @@ def test_a_box_hands_down_a_few_bytes_for_each_variable_and_row():
 def unfit_models():
     x = pr.variables("x", 4, 0.5, 2)
     dense = pr.signomial(np.arange(69) % 7 - 2.5, all_exponents(4, 4), x)
-    many = pr.variables("y", 33, 0, 1)
+    many = pr.variables("y", 65, 0, 1)
     return {
         "infinite side": dense + pr.Variable("free", 0) ** 2,
         "huge side": dense + pr.Variable("huge", 0, 1e40) ** 2,

@@ -46,3 +46,17 @@ LIFTED = {
 def test_only_many_nonconvex_monomials_call_for_the_recentred_bound(name):
     program = compile_program((RECENTRED | LIFTED)[name]._tape)
     assert suits(LoadedProgram(program)) == (name in RECENTRED)
+
+
+def test_past_32_variables_only_a_quadratic_with_no_rows_gets_it():
+    x = pr.variables("x", 36, 0, 1)
+    rng = np.random.default_rng(0)
+    forms = [y @ (rng.normal(size=(12, 12)) @ y + rng.normal(size=12)) for y in (x[::3], x[1::3], x[2::3])]
+    whole = pr.Problem(minimize=sum(forms))
+    constrained = pr.Problem(minimize=sum(forms), subject_to=[x.sum() <= 9])
+    assert suits(LoadedProgram(compile_program(whole._tape)))
+    assert not suits(LoadedProgram(compile_program(constrained._tape)))
+    least, result = sum(pr.solve(pr.Problem(minimize=form)).objective for form in forms), pr.solve(whole)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(least, rel=2e-4)
+    assert result.global_bound <= least

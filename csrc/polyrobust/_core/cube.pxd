@@ -1,7 +1,7 @@
 # Minimizes a multilinear polynomial over the cube [-1, 1]^n, where its least value is at a vertex.
 # A vertex is a word with bit i set where z_i = -1. Values carry the rounding of floats: see `float_error`.
 
-from libc.stdint cimport uint32_t
+from libc.stdint cimport uint32_t, uint64_t
 
 from polyrobust._core.arena cimport Arena
 from polyrobust._core.kernels cimport BLOCK, MAX_VARIABLES, Kernels, Tree
@@ -11,12 +11,13 @@ from polyrobust._core.monomials cimport Monomials
 cdef struct Cube:
     float* coefficients  # by subset, filled by the caller
     int length  # of `coefficients`, in whole blocks
-    uint32_t* masks  # [length], the variables of each subset
+    uint32_t* masks  # [2][length], the variables of each subset: the first 32, then the others
     double float_error  # bounds the error of any result, relative to the sum of the coefficients' magnitudes
 
     double best  # the value of `vertex`
-    uint32_t vertex
+    uint64_t vertex
     double face[MAX_VARIABLES][2]  # lower bounds where z_i = 1 and where z_i = -1
+    double useless[MAX_VARIABLES][2]  # in: a face with a value this low is of no interest
     long long work
 
     const Kernels* kernels
@@ -39,9 +40,10 @@ cdef void order_variables(Cube* cube, const double* weight) noexcept nogil
 cdef double minimize_on_cube(Cube* cube, double level, double tolerance, long patience,
                              long budget) noexcept nogil
 
-# Sets `face`, likewise to the lesser of `level` and each face's minimum at least.
+# Sets `face`, likewise to the lesser of `level` and each face's minimum at least. A useless face may get only
+# the whole cube's minimum.
 cdef void bound_faces(Cube* cube, double level, long budget) noexcept nogil
 
 
-cdef inline double coordinate(uint32_t vertex, int i) noexcept nogil:
+cdef inline double coordinate(uint64_t vertex, int i) noexcept nogil:
     return 1 - 2 * <int>(vertex >> i & 1)

@@ -3,8 +3,8 @@
 from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY
 
-from polyrobust._core.interval cimport least
-from polyrobust._core.kernels cimport LANE_VARIABLES, LEAF_VARIABLES, padded
+from polyrobust._core.interval cimport clamp, least
+from polyrobust._core.kernels cimport LANE_VARIABLES, LARGEST_LEAF, MAX_DEGREE, padded
 from polyrobust._core.monomials cimport number_monomials, times
 
 # The monomials of the lane variables, as masks, by degree; and how many have at most each degree.
@@ -24,12 +24,17 @@ cdef int build_cube(Cube* cube, Arena arena, const Monomials* subsets, const Ker
     cube.subsets = subsets
     cube.length = padded(subsets.count)
     cube.coefficients = <float*>arena.take(cube.length, sizeof(float))
-    cube.masks = <uint32_t*>arena.take(cube.length, sizeof(uint32_t))
+    cube.masks = <uint32_t*>arena.take(2 * cube.length, sizeof(uint32_t))
     for s in range(1, subsets.count):
-        cube.masks[s] = cube.masks[subsets.parent[s]] | <uint32_t>1 << subsets.last[s]
+        cube.masks[s] = cube.masks[subsets.parent[s]]
+        cube.masks[cube.length + s] = cube.masks[cube.length + subsets.parent[s]]
+        cube.masks[subsets.last[s] // 32 * cube.length + s] |= <uint32_t>1 << subsets.last[s] % 32
     number_monomials(&cube.blocks, arena, subsets.variables - LANE_VARIABLES, subsets.degree, True)
-    # A coefficient is rounded once in each sum of its block, of a split, of a norm, and of a face.
-    cube.float_error = 0.51 * FLT_EPSILON * (BLOCK + subsets.variables + cube.blocks.count + 8)
+    # A coefficient is rounded once in each sum of its block, of a split, of a norm, and of a face. A norm
+    # of the top degree is summed for each variable first.
+    cube.float_error = 0.51 * FLT_EPSILON * (
+        BLOCK + 2 * subsets.variables + cube.blocks.start[subsets.degree] + 8)
+    cube.tree.error = <float>cube.float_error
     cube.source = arena.ints(subsets.count)
     cube.renamed = arena.ints(cube.blocks.count)
     build_tree(&cube.tree, arena, cube.blocks.variables, subsets.degree)
@@ -40,24 +45,37 @@ cdef int build_cube(Cube* cube, Arena arena, const Monomials* subsets, const Ker
 
 
 cdef int build_tree(Tree* tree, Arena arena, int height, int degree) except -1:
-    cdef int k, e, side
+    cdef int k, e
     tree.height = height
+    tree.leaf = min(height, LARGEST_LEAF - (height + LARGEST_LEAF) % 2)
     tree.degree = degree
-    tree.top_norm = take_blocks(arena, height + 1)
     tree.face = take_blocks(arena, 2 * height)
     tree.overall = take_blocks(arena, 1)
     for k in range(height + 1):
         tree.choose[k][0] = 1
         for e in range(1, degree + 1):
             tree.choose[k][e] = tree.choose[k - 1][e] + tree.choose[k - 1][e - 1] if k else 0
-    cdef float* top = take_blocks(arena, tree.choose[height][degree])
-    cdef float* zero = take_blocks(arena, 1)
-    for k in range(LEAF_VARIABLES, height + 1):
-        for side in range(2 if k < height else 1):
-            tree.part[k][side][LEAF_VARIABLES] = zero
-            tree.part[k][side][degree] = top
-            for e in range(degree):
-                tree.part[k][side][e] = take_blocks(arena, tree.choose[k][e])
+            tree.lower_blocks[k] += tree.choose[k][e - 1]
+    tree.top = <float*>arena.take(tree.choose[height][degree], sizeof(float))
+    return place_parts(tree, arena)
+
+
+cdef int place_parts(Tree* tree, Arena arena) except -1:
+    cdef int e, child, children, k = tree.leaf
+    cdef float* top = take_blocks(arena, tree.choose[tree.leaf][tree.degree])
+    cdef float* zeros = take_blocks(arena, 1 << LARGEST_LEAF)
+    cdef float* blocks = NULL
+    while k <= tree.height:
+        children = 4 if k < tree.height else 1
+        for e in range(MAX_DEGREE + 1):
+            if e < tree.degree:
+                blocks = take_blocks(arena, children * tree.choose[k][e])
+            for child in range(children):
+                if e < tree.degree:
+                    tree.part[k][child][e] = blocks + child * tree.choose[k][e] * BLOCK
+                else:
+                    tree.part[k][child][e] = top if e == tree.degree else zeros
+        k += 2
     return 0
 
 
@@ -134,6 +152,9 @@ cdef void bound_faces(Cube* cube, double level, long budget) noexcept nogil:
     cdef int k, lane, side
     cdef double* face
     prepare(cube, level, budget)
+    for k in range(cube.subsets.variables):
+        for side in range(2):
+            tree.useless[k][side] = <float>clamp(cube.useless[cube.order[k]][side], -1e30, 1e30)
     cube.kernels.bound_faces(tree)
     cube.work += cube.length + 8 * (budget - tree.budget)
     for k in range(LANE_VARIABLES):

@@ -4,6 +4,10 @@
 import os
 
 
+# Adds nothing here. Naming it makes it a dependency, like the two in the first line.
+cdef extern from "kernels_bundle.h":
+    pass
+
 cdef extern from "kernels_builds.h":
     const Kernels* usable_kernels "pr_usable_kernels"(int index)
 

@@ -7,13 +7,12 @@
 # Putting the tangent 2 t_i z_i - t_i^2 for z_i^2 leaves a multilinear polynomial, which is least at a vertex.
 
 from libc.math cimport INFINITY
-from libc.stdint cimport uint32_t
+from libc.stdint cimport uint64_t
 
 from polyrobust._core.arena cimport Arena
-from polyrobust._core.bundle cimport MAX_COLUMNS, Bundle
 from polyrobust._core.clock cimport Clock
 from polyrobust._core.cube cimport Cube
-from polyrobust._core.kernels cimport MAX_VARIABLES
+from polyrobust._core.kernels cimport MAX_COLUMNS, MAX_VARIABLES, Bundle
 from polyrobust._core.program cimport Program
 from polyrobust._core.taylor cimport Taylor
 
@@ -50,7 +49,7 @@ cdef struct Lagrangian:
 
     Duals best  # in: a guess
     Duals trial
-    uint32_t vertices[MAX_COLUMNS]  # one for each column of the bundle
+    uint64_t vertices[MAX_COLUMNS]  # one for each column of the bundle
     double mean[MAX_VARIABLES]  # of the bundle's mixture
     double blame[MAX_VARIABLES]  # see influence.pxd
     float* signs  # scratch, by subset
@@ -62,7 +61,7 @@ cdef inline bint may_bind(const Side* side) noexcept nogil:
 
 cdef int build_lagrangian(Lagrangian* lagrangian, Arena arena, const Program* program) except -1
 
-cdef void add_vertex(Lagrangian* lagrangian, uint32_t vertex) noexcept nogil
+cdef void add_vertex(Lagrangian* lagrangian, uint64_t vertex) noexcept nogil
 
 # Improves `best` until its bound passes the cutoff, or plainly will not.
 cdef void raise_bound(Lagrangian* lagrangian, Clock* clock) noexcept nogil

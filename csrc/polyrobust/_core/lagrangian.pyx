@@ -1,10 +1,10 @@
 """A proximal bundle method on the multipliers and the tangent points, with vertices as its columns."""
 
 from libc.float cimport FLT_EPSILON
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, pow
 from libc.string cimport memset
 
-from polyrobust._core.bundle cimport Penalty, build_bundle, drop_column, mix_columns
+from polyrobust._core.bundle cimport build_bundle, drop_column, set_entry
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.cube cimport bound_faces, build_cube, coordinate, minimize_on_cube, order_variables
 from polyrobust._core.interval cimport clamp, greatest, least
@@ -26,6 +26,9 @@ cdef int MAX_STEPS = 20
 cdef int PATIENCE = 3  # dives, for a search that can no longer pass the cutoff
 cdef int FACE_PATIENCE = 200  # dives, for the bounds on the faces
 cdef int SEARCH_BUDGET = 1000000  # blocks, which take a few milliseconds
+cdef int MANY_VARIABLES = 44  # past these, one long search beats the boxes that it would be split into
+cdef double EFFORT_GROWTH = 1.3  # of the budgets, for each further variable
+cdef double MOST_EFFORT = 32
 
 
 cdef int build_lagrangian(Lagrangian* lagrangian, Arena arena, const Program* program) except -1:
@@ -34,7 +37,7 @@ cdef int build_lagrangian(Lagrangian* lagrangian, Arena arena, const Program* pr
     build_taylor(taylor, arena, program)
     build_cube(&lagrangian.cube, arena, &taylor.subsets, taylor.kernels)
     # The bundle has a row for each row of the Program, then one for each tangent point.
-    build_bundle(&lagrangian.bundle, arena, program.rows + program.variables)
+    build_bundle(&lagrangian.bundle, arena, program.rows + program.variables, program.rows)
     lagrangian.variables = program.variables
     lagrangian.functions = taylor.functions
     lagrangian.sides = <Side*>arena.take(taylor.functions, sizeof(Side))
@@ -48,15 +51,7 @@ cdef int build_lagrangian(Lagrangian* lagrangian, Arena arena, const Program* pr
     return 0
 
 
-cdef inline Penalty* row_penalty(Lagrangian* lagrangian, int f) noexcept nogil:
-    return &lagrangian.bundle.penalties[f - 1]
-
-
-cdef inline Penalty* tangent_penalty(Lagrangian* lagrangian, int i) noexcept nogil:
-    return &lagrangian.bundle.penalties[lagrangian.functions - 1 + i]
-
-
-cdef void add_vertex(Lagrangian* lagrangian, uint32_t vertex) noexcept nogil:
+cdef void add_vertex(Lagrangian* lagrangian, uint64_t vertex) noexcept nogil:
     cdef Bundle* bundle = &lagrangian.bundle
     cdef const Taylor* taylor = &lagrangian.taylor
     cdef const Expansion* expansion
@@ -80,9 +75,9 @@ cdef void add_vertex(Lagrangian* lagrangian, uint32_t vertex) noexcept nogil:
         if f == 0:
             bundle.cost[column] = value
         else:
-            row_penalty(lagrangian, f).entries[column] = value
+            set_entry(bundle, f - 1, column, value)
     for i in range(lagrangian.variables):
-        tangent_penalty(lagrangian, i).entries[column] = coordinate(vertex, i)
+        set_entry(bundle, bundle.ranged + i, column, coordinate(vertex, i))
 
 
 cdef void drop_lightest(Lagrangian* lagrangian) noexcept nogil:
@@ -154,31 +149,26 @@ cdef void propose_duals(Lagrangian* lagrangian, double stiffness) noexcept nogil
     """Sets `trial` to the best duals for the known vertices, at a price for straying from `best`."""
     cdef const Duals* best = &lagrangian.best
     cdef Bundle* bundle = &lagrangian.bundle
-    cdef Penalty* row
-    cdef int f, i, column
+    cdef int f, i, first = bundle.ranged
     for f in range(1, lagrangian.functions):
-        row = row_penalty(lagrangian, f)
-        row.stiffness = stiffness if may_bind(&lagrangian.sides[f]) else 0
-        row.offset = best.multiplier[f] / stiffness
-        if row.stiffness:
-            widen_sides(lagrangian, f, row)
+        bundle.stiffness[f - 1] = stiffness
+        bundle.offset[f - 1] = best.multiplier[f] / stiffness
+        bundle.lower[f - 1], bundle.upper[f - 1] = -INFINITY, INFINITY
+        if may_bind(&lagrangian.sides[f]):
+            widen_sides(lagrangian, f)
     for i in range(lagrangian.variables):
-        row = tangent_penalty(lagrangian, i)
-        row.stiffness = 2 * best.curvature[i] / (1 + TANGENT_INERTIA)
-        row.offset = TANGENT_INERTIA * best.tangent[i]
-    mix_columns(bundle)
+        bundle.stiffness[first + i] = best.curvature[i] * (2 / (1 + TANGENT_INERTIA))
+        bundle.offset[first + i] = TANGENT_INERTIA * best.tangent[i]
+    lagrangian.cube.kernels.mix_columns(bundle)
     for f in range(1, lagrangian.functions):
-        lagrangian.trial.multiplier[f] = row_penalty(lagrangian, f).multiplier
+        lagrangian.trial.multiplier[f] = bundle.multiplier[f - 1]
     for i in range(lagrangian.variables):
-        row = tangent_penalty(lagrangian, i)
-        lagrangian.mean[i] = 0
-        for column in range(bundle.columns):
-            lagrangian.mean[i] += bundle.weight[column] * row.entries[column]
-        lagrangian.trial.tangent[i] = (lagrangian.mean[i] + row.offset) / (1 + TANGENT_INERTIA)
+        lagrangian.mean[i] = bundle.mixture[first + i]
+        lagrangian.trial.tangent[i] = (lagrangian.mean[i] + bundle.offset[first + i]) / (1 + TANGENT_INERTIA)
     settle_duals(lagrangian, &lagrangian.trial)
 
 
-cdef void widen_sides(const Lagrangian* lagrangian, int f, Penalty* row) noexcept nogil:
+cdef void widen_sides(Lagrangian* lagrangian, int f) noexcept nogil:
     """The sides for a row's multilinear part: its own, inside the margin, less what its curvature adds."""
     cdef const Expansion* expansion = &lagrangian.taylor.expansions[f]
     cdef const Side* side = &lagrangian.sides[f]
@@ -189,26 +179,21 @@ cdef void widen_sides(const Lagrangian* lagrangian, int f, Penalty* row) noexcep
             depth = 1 - lagrangian.best.tangent[i] * lagrangian.best.tangent[i]
             middle += depth * expansion.middle[i]
             spread += depth * expansion.spread[i]
-    row.lower = side.lower + side.margin + middle - spread
-    row.upper = greatest(side.upper - side.margin + middle + spread, row.lower)
+    cdef double lower = side.lower + side.margin + middle - spread
+    lagrangian.bundle.lower[f - 1] = lower
+    lagrangian.bundle.upper[f - 1] = greatest(side.upper - side.margin + middle + spread, lower)
 
 
 cdef void recall_best_vertex(Lagrangian* lagrangian, Duals* duals) noexcept nogil:
     """Starts the cube from the least of the known vertices."""
-    cdef const Bundle* bundle = &lagrangian.bundle
-    cdef double value[MAX_COLUMNS]
-    cdef double factor
-    cdef int j, column, rows = lagrangian.functions - 1
-    for column in range(bundle.columns):
-        value[column] = bundle.cost[column]
-    for j in range(bundle.rows):
-        if j < rows:
-            factor = duals.multiplier[1 + j]
-        else:
-            factor = 2 * duals.curvature[j - rows] * duals.tangent[j - rows]
-        if factor != 0:
-            for column in range(bundle.columns):
-                value[column] += factor * bundle.penalties[j].entries[column]
+    cdef Bundle* bundle = &lagrangian.bundle
+    cdef const double* value = bundle.gradient
+    cdef int j, column
+    for j in range(bundle.ranged):
+        bundle.multiplier[j] = duals.multiplier[1 + j]
+    for j in range(lagrangian.variables):
+        bundle.multiplier[bundle.ranged + j] = 2 * duals.curvature[j] * duals.tangent[j]
+    lagrangian.cube.kernels.price_columns(bundle)
     lagrangian.cube.best = INFINITY
     for column in range(bundle.columns):
         if value[column] < lagrangian.cube.best:
@@ -232,6 +217,12 @@ cdef void choose_order(Lagrangian* lagrangian) noexcept nogil:
     order_variables(cube, weight)
 
 
+cdef inline long scaled_budget(const Lagrangian* lagrangian, long budget) noexcept nogil:
+    if lagrangian.variables <= MANY_VARIABLES:
+        return budget
+    return <long>(budget * least(pow(EFFORT_GROWTH, lagrangian.variables - MANY_VARIABLES), MOST_EFFORT))
+
+
 cdef void evaluate_duals(Lagrangian* lagrangian, Duals* duals, bint reorder) noexcept nogil:
     """A short search finds a low vertex. Only a bound that may pass the cutoff gets a long one."""
     cdef Cube* cube = &lagrangian.cube
@@ -241,7 +232,7 @@ cdef void evaluate_duals(Lagrangian* lagrangian, Duals* duals, bint reorder) noe
     if reorder:
         choose_order(lagrangian)
     duals.bound = duals.offset + minimize_on_cube(cube, level, tolerance, PATIENCE * cube.blocks.count,
-                                                  SEARCH_BUDGET)
+                                                  scaled_budget(lagrangian, SEARCH_BUDGET))
     duals.estimate = duals.offset + cube.best
     add_vertex(lagrangian, cube.vertex)
 
@@ -288,8 +279,13 @@ cdef void bound_best_faces(Lagrangian* lagrangian) noexcept nogil:
     cdef Duals* best = &lagrangian.best
     cdef Cube* cube = &lagrangian.cube
     cdef double shortfall = clamp(lagrangian.cutoff - best.estimate, 0, 2)
+    cdef double level = lagrangian.cutoff - best.offset
+    cdef int i
+    for i in range(lagrangian.variables):
+        cube.useless[i][0] = level - best.curvature[i] * (1 - best.tangent[i]) * (1 - best.tangent[i])
+        cube.useless[i][1] = level - best.curvature[i] * (1 + best.tangent[i]) * (1 + best.tangent[i])
     fill_cube(lagrangian, best)
     choose_order(lagrangian)
-    bound_faces(cube, lagrangian.cutoff - best.offset + FACE_REACH * shortfall,
-                min(FACE_PATIENCE * cube.blocks.count, SEARCH_BUDGET))
+    bound_faces(cube, level + FACE_REACH * shortfall,
+                scaled_budget(lagrangian, min(FACE_PATIENCE * cube.blocks.count, SEARCH_BUDGET)))
     best.bound = greatest(best.bound, best.offset + least(cube.face[0][0], cube.face[0][1]))

@@ -1,7 +1,7 @@
 """The method for dense polynomials: re-centre them on the box, and bound their Lagrangian at its vertices."""
 
 from libc.math cimport INFINITY, ceil, fabs, floor
-from libc.stdint cimport uint32_t
+from libc.stdint cimport uint32_t, uint64_t
 
 from polyrobust._core.influence cimport blame_lagrangian, blame_rows
 from polyrobust._core.interval cimport EPS, TINY, above, below, clamp, greatest, least
@@ -14,7 +14,7 @@ from polyrobust._core.strategy cimport Node, Strategy
 from polyrobust._core.taylor cimport Expansion, Taylor, expand, forget_centre
 
 cdef enum:
-    KEPT_VERTICES = 12
+    KEPT_WORDS = 12  # a vertex takes one, or two past 32 variables
 
 # A cut costs a shift of the table. It has to take this share of a side, of a variable with this much of the
 # average blame.
@@ -29,7 +29,7 @@ cdef int WORK_PER_TERM = 10
 # What a box hands to its children. A float for each row's multiplier follows, then a byte for each tangent.
 cdef struct Warm:
     int count
-    uint32_t vertices[KEPT_VERTICES]
+    uint32_t words[KEPT_WORDS]
 
 
 cdef class RecentredStrategy(Strategy):
@@ -199,20 +199,21 @@ cdef inline double exchange_rate(const Lagrangian* lagrangian, int f) noexcept n
 
 cdef void recall(Lagrangian* lagrangian, const Node* node) noexcept nogil:
     cdef const Warm* warm = <Warm*>node.warm
-    cdef int k
+    cdef int k, wide = lagrangian.variables > 32
     for k in range(1, lagrangian.functions):
         lagrangian.best.multiplier[k] = kept_multipliers(node)[k - 1] / exchange_rate(lagrangian, k)
     for k in range(lagrangian.variables):
         lagrangian.best.tangent[k] = kept_tangents(lagrangian, node)[k] / 127.0
     lagrangian.bundle.columns = 0
-    for k in range(min(warm.count, <int>KEPT_VERTICES)):
-        add_vertex(lagrangian, warm.vertices[k])
+    for k in range(min(warm.count, <int>KEPT_WORDS) >> wide):
+        add_vertex(lagrangian,
+                   warm.words[2 * k] | <uint64_t>warm.words[2 * k + 1] << 32 if wide else warm.words[k])
         lagrangian.bundle.weight[lagrangian.bundle.columns - 1] = 1
 
 
 cdef void remember(const Lagrangian* lagrangian, Node* node) noexcept nogil:
     cdef Warm* warm = <Warm*>node.warm
-    cdef int k
+    cdef int k, wide = lagrangian.variables > 32
     for k in range(1, lagrangian.functions):
         kept_multipliers(node)[k - 1] = <float>clamp(
             lagrangian.best.multiplier[k] * exchange_rate(lagrangian, k), -1e30, 1e30)
@@ -220,9 +221,11 @@ cdef void remember(const Lagrangian* lagrangian, Node* node) noexcept nogil:
         kept_tangents(lagrangian, node)[k] = <signed char>(127 * lagrangian.best.tangent[k])
     warm.count = 0
     for k in range(lagrangian.bundle.columns):
-        if lagrangian.bundle.weight[k] > 0 and warm.count < KEPT_VERTICES:
-            warm.vertices[warm.count] = lagrangian.vertices[k]
-            warm.count += 1
+        if lagrangian.bundle.weight[k] > 0 and warm.count < KEPT_WORDS:
+            warm.words[warm.count] = <uint32_t>lagrangian.vertices[k]
+            if wide:
+                warm.words[warm.count + 1] = <uint32_t>(lagrangian.vertices[k] >> 32)
+            warm.count += 1 + wide
 
 
 cdef void suggest_point(const Lagrangian* lagrangian, Node* node) noexcept nogil:

@@ -1,6 +1,7 @@
 """The re-centred bound's parts, one at a time, for tests and benchmarks."""
 
 from libc.math cimport INFINITY
+from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from numpy import empty
@@ -37,7 +38,9 @@ cdef class Probe(Arena):
     @property
     def subsets(self):
         """The variables of each multilinear monomial, as bits."""
-        return [self.lagrangian.cube.masks[s] for s in range(self.lagrangian.taylor.subsets.count)]
+        cdef const Cube* cube = &self.lagrangian.cube
+        return [cube.masks[s] | <uint64_t>cube.masks[cube.length + s] << 32
+                for s in range(cube.subsets.count)]
 
     def explore(self, lower, upper, double cutoff, margin):
         """Reduces, bounds and tightens a box in place. Returns its two bounds, or None if it is closed."""
@@ -62,6 +65,13 @@ cdef class Probe(Arena):
         cdef int n = self.lagrangian.variables
         expand(&self.lagrangian.taylor, doubles_of(lower, n), doubles_of(upper, n))
 
+    def expand_each(self, corners, int boxes):
+        """`corners` holds each box's lower bounds, then its upper bounds."""
+        cdef int k, n = self.lagrangian.variables
+        cdef const double* corner = doubles_of(corners, 2 * n * boxes)
+        for k in range(boxes):
+            expand(&self.lagrangian.taylor, corner + 2 * k * n, corner + (2 * k + 1) * n)
+
     def frame(self):
         """The centre and the radius of the last expansion."""
         cdef int n = self.lagrangian.variables
@@ -78,7 +88,7 @@ cdef class Probe(Arena):
                 [expansion.multilinear[s] for s in range(expansion.length)],
                 [expansion.middle[i] for i in range(n)], [expansion.spread[i] for i in range(n)])
 
-    def search(self, coefficients, weights, double level, long budget):
+    def search(self, coefficients, weights, double level, long budget, double useless=-INFINITY):
         """Searches a multilinear polynomial's vertices, in order of `weights`.
 
         Returns a lower bound, the best vertex, bounds on the faces, and the relative error of all those.
@@ -91,5 +101,7 @@ cdef class Probe(Arena):
         order_variables(cube, doubles_of(weights, n))
         cube.best = INFINITY
         cdef double floor = minimize_on_cube(cube, level, 0, budget, budget)
+        for s in range(n):
+            cube.useless[s][0] = cube.useless[s][1] = useless
         bound_faces(cube, level, budget)
         return floor, cube.vertex, [(cube.face[s][0], cube.face[s][1]) for s in range(n)], cube.float_error

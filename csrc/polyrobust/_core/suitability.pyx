@@ -16,6 +16,7 @@ cdef int LEAST_MONOMIALS = 20
 cdef double LEAST_QUADRATIC_DENSITY = 0.3  # McCormick's envelopes are at their best on sparse products
 cdef double LEAST_PER_VARIABLE = 2.5
 cdef double MOST_TERMS_PER_MONOMIAL = 150
+cdef int MOST_CONSTRAINED = 32  # more variables than this only in a quadratic with no rows
 cdef double FLATNESS = 1e-9  # an eigenvalue this far below 0, against the diagonal, still counts as convex
 
 
@@ -23,6 +24,8 @@ def suits(LoadedProgram loaded not None):
     cdef const Program* program = &loaded.program
     cdef int degree = table_degree(program)
     if degree == 0 or program.monomials < LEAST_MONOMIALS:
+        return False
+    if program.variables > MOST_CONSTRAINED and (degree > 2 or program.rows):
         return False
     cdef double terms = table_terms(program.variables, degree)
     cdef double needed = greatest(LEAST_PER_VARIABLE * program.variables, terms / MOST_TERMS_PER_MONOMIAL)

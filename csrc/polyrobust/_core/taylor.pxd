@@ -6,7 +6,7 @@
 # All this holds wherever the linear equalities do.
 
 from polyrobust._core.arena cimport Arena
-from polyrobust._core.kernels cimport MAX_VARIABLES, Folding, Kernels
+from polyrobust._core.kernels cimport MAX_VARIABLES, Folding, Kernels, Shifting
 from polyrobust._core.monomials cimport Monomials, Polynomial
 from polyrobust._core.program cimport Program
 
@@ -16,7 +16,7 @@ cdef struct Expansion:
     double unit
     double error
     float* multilinear  # by subset; the entry of the empty one is 0
-    int length  # of `multilinear`, in whole blocks
+    int length  # of `multilinear`, in whole blocks; past it there are no terms
     double* middle  # [variables]
     double* spread  # [variables]
 
@@ -50,11 +50,12 @@ cdef struct Taylor:
     const Source* preferred
     const Source* loaded
     int groups
-    double* table  # [groups][terms][LANES], the unscaled coefficients about `centre`
+    double* table  # [groups][terms][LANES], the unscaled coefficients about `centre`, over `orders`
+    double* origin  # the table of `preferred` about the origin, once that has been chosen
+    double* orders  # [terms], in how many ways the factors of each can be arranged
     float* rows  # [groups][LANES][padded subsets]
     double* scale  # [terms]
-    int* shift_pairs  # [variables][shift_count][2]
-    int shift_count
+    Shifting shifting
     Folding folding
 
     int shifts  # since the table was last loaded

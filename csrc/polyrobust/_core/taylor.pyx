@@ -1,11 +1,11 @@
 """Keeps a Program's polynomials centred on the current box, with a bound on all the rounding in that."""
 
 from libc.math cimport fabs, floor, log, pow
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from polyrobust._core.interval cimport EPS, greatest
 from polyrobust._core.kernels cimport (
-    LANE_VARIABLES, LANES, LEAF_VARIABLES, MAX_DEGREE, chosen_kernels, padded,
+    LANE_VARIABLES, LANES, LEAST_LEAF, MAX_DEGREE, chosen_kernels, padded,
 )
 from polyrobust._core.monomials cimport is_linear, number_monomials, tabulate_powers, times
 from polyrobust._core.nullspace cimport project_polynomials
@@ -77,7 +77,7 @@ cdef int build_taylor(Taylor* taylor, Arena arena, const Program* program) excep
     taylor.functions = 1 + program.rows
     taylor.least_radius = pow(SMALLEST_SCALE, 1.0 / degree)
     number_monomials(&taylor.terms, arena, n, degree, False)
-    number_monomials(&taylor.subsets, arena, max(n, <int>(LANE_VARIABLES + LEAF_VARIABLES)), degree, True)
+    number_monomials(&taylor.subsets, arena, max(n, <int>(LANE_VARIABLES + LEAST_LEAF)), degree, True)
     tabulate_powers(&taylor.terms, arena)
     place_functions(taylor, arena)
     plan_shifts(taylor, arena)
@@ -87,6 +87,8 @@ cdef int build_taylor(Taylor* taylor, Arena arena, const Program* program) excep
         taylor.loose_reach[i] = HEADROOM * (size + taylor.least_radius)
     read_polynomials(taylor, arena)
     choose_source(taylor, arena)
+    trim_expansions(taylor)
+    keep_origin(taylor, arena)
     forget_centre(taylor)
     return 0
 
@@ -153,6 +155,21 @@ cdef int choose_source(Taylor* taylor, Arena arena) except -1:
     return 0
 
 
+cdef void trim_expansions(Taylor* taylor) noexcept nogil:
+    """A function has no subsets past its own degree."""
+    cdef const Polynomial* polynomial
+    cdef int lane, k, source, last, degree
+    for lane in range(taylor.lanes):
+        last = degree = 1
+        for source in range(2):
+            polynomial = &(taylor.preferred.polynomials if source else taylor.given.polynomials)[lane]
+            for k in range(polynomial.count):
+                last = max(last, polynomial.term[k])
+        while taylor.terms.start[degree + 1] <= last:
+            degree += 1
+        taylor.expansions[taylor.function[lane]].length = padded(taylor.subsets.start[degree + 1])
+
+
 cdef double nonlinearity(Taylor* taylor, const Source* source) noexcept nogil:
     """The logarithms of the functions' magnitudes on the whole box, but for their linear terms, summed."""
     cdef const Expansion* expansion
@@ -179,7 +196,7 @@ cdef int place_functions(Taylor* taylor, Arena arena) except -1:
     taylor.groups = (lanes + LANES - 1) // LANES
     taylor.table = arena.doubles(taylor.groups * (taylor.terms.count + 1) * LANES)
     taylor.rows = <float*>arena.take(taylor.groups * LANES * stride, sizeof(float))
-    taylor.scale = arena.doubles(taylor.terms.count + 1)
+    taylor.scale = arena.doubles(taylor.terms.count + 2 * LANES)
     taylor.expansions = <Expansion*>arena.take(taylor.functions, sizeof(Expansion))
     lanes = 0
     for f in range(taylor.functions):
@@ -200,27 +217,19 @@ cdef int place_functions(Taylor* taylor, Arena arena) except -1:
 
 
 cdef int plan_shifts(Taylor* taylor, Arena arena) except -1:
-    """For each term without variable i, the steps of Horner's scheme on its multiples by powers of i."""
     cdef const Monomials* terms = &taylor.terms
-    cdef int chain[MAX_DEGREE + 1]
-    cdef int i, e, term, k, done, length, n = terms.variables
-    taylor.shift_count = terms.count * terms.degree // (n + 1)
-    taylor.shift_pairs = arena.ints(2 * n * taylor.shift_count)
-    cdef int* pair = taylor.shift_pairs
-    for i in range(n):
-        for e in range(terms.degree):
-            length = terms.degree - e
-            for term in range(terms.start[e], terms.start[e + 1]):
-                if terms.powers[term * n + i]:
-                    continue
-                chain[0] = term
-                for k in range(length):
-                    chain[k + 1] = times(terms, chain[k], i)
-                for done in range(length):
-                    for k in range(length, done, -1):
-                        pair[0] = chain[k - 1]
-                        pair[1] = chain[k]
-                        pair += 2
+    cdef int e, term, repeats
+    taylor.shifting.variables = terms.variables
+    taylor.shifting.degree = terms.degree
+    taylor.shifting.start = &terms.start[0]
+    taylor.shifting.product = terms.product
+    taylor.shifting.contracted = arena.doubles(terms.start[terms.degree] * LANES)
+    taylor.orders = arena.doubles(terms.count + LANES)
+    taylor.orders[0] = 1
+    for e in range(1, terms.degree + 1):
+        for term in range(terms.start[e], terms.start[e + 1]):
+            repeats = terms.powers[term * terms.variables + terms.last[term]]
+            taylor.orders[term] = taylor.orders[terms.parent[term]] * e / repeats
     return 0
 
 
@@ -245,23 +254,25 @@ cdef int plan_folding(Taylor* taylor, Arena arena) except -1:
     folding.start = start
     folding.pairs = pairs
     folding.carried = arena.doubles(folding.receivers * LANES)
-    folding.multilinear = arena.doubles(padded(taylor.subsets.count) * LANES)
     folding.curvature = arena.doubles(2 * n * LANES)
     folding.norm = arena.doubles(LANES)
     return match_subsets(taylor, arena)
 
 
 cdef int match_subsets(Taylor* taylor, Arena arena) except -1:
-    """Subsets with a padding variable get the spare term past the table's last, which stays 0."""
+    """The empty subset and all padding get the spare term past the table's last, which stays 0."""
     cdef const Monomials* subsets = &taylor.subsets
     cdef int s, parent
-    cdef int* subset_term = arena.ints(subsets.count)
+    cdef int* subset_term = arena.ints(padded(subsets.count))
     for s in range(1, subsets.count):
         parent = subset_term[subsets.parent[s]]
         if subsets.last[s] < taylor.terms.variables:
             subset_term[s] = times(&taylor.terms, parent, subsets.last[s])
         else:
             subset_term[s] = taylor.terms.count
+    subset_term[0] = taylor.terms.count
+    for s in range(subsets.count, padded(subsets.count)):
+        subset_term[s] = taylor.terms.count
     taylor.folding.subsets = subsets.count
     taylor.folding.subset_term = subset_term
     return 0
@@ -292,25 +303,44 @@ cdef void measure(const Taylor* taylor, const Polynomial* polynomial, double* si
 cdef inline double rounding_error(const Taylor* taylor, double size, double doubt) noexcept nogil:
     """Each coefficient is a sum of products of the original ones with the steps and the radii, so its error
     is at most the roundings on any one path, times the same sum of magnitudes. Over all coefficients those
-    sums make `size`, the polynomial of magnitudes at travel + radius. A shift rounds twice a degree; scaling
-    and folding round less than (variables + 2) times a degree, and the spread of z_i repeats a magnitude at
-    most degree / 2 times."""
+    sums make `size`, the polynomial of magnitudes at travel + radius. A shift rounds at most twice a degree
+    for each variable that it moves; scaling and folding round less than (variables + 2) times a degree, and
+    the spread of z_i repeats a magnitude at most degree / 2 times. The orders cost two more roundings."""
     cdef int degree = taylor.terms.degree
-    cdef double roundings = degree * (taylor.shifts + degree * (taylor.terms.variables + 2))
+    cdef double roundings = degree * (taylor.shifts + degree * (taylor.terms.variables + 2)) + 2
     return roundings * EPS * size + (1 + 1e-9) * doubt + UNDERFLOW
+
+
+cdef inline size_t table_cells(const Taylor* taylor) noexcept nogil:
+    return taylor.groups * (taylor.terms.count + 1) * LANES
+
+
+cdef void fill_table(const Taylor* taylor, const Source* source, double* table) noexcept nogil:
+    cdef const Polynomial* polynomial
+    cdef int k, lane, term
+    cdef double* column
+    memset(table, 0, table_cells(taylor) * sizeof(double))
+    for lane in range(taylor.lanes):
+        polynomial = &source.polynomials[lane]
+        column = table + lane // LANES * (taylor.terms.count + 1) * LANES + lane % LANES
+        for k in range(polynomial.count):
+            term = polynomial.term[k]
+            column[term * LANES] = polynomial.coefficient[k] / taylor.orders[term]
+
+
+cdef int keep_origin(Taylor* taylor, Arena arena) except -1:
+    taylor.origin = arena.doubles(table_cells(taylor))
+    fill_table(taylor, taylor.preferred, taylor.origin)
+    return 0
 
 
 cdef void load_table(Taylor* taylor, const Source* source) noexcept nogil:
     """Centres the table on the origin."""
-    cdef const Polynomial* polynomial
-    cdef int k, lane
-    cdef double* column
-    memset(taylor.table, 0, taylor.groups * (taylor.terms.count + 1) * LANES * sizeof(double))
-    for lane in range(taylor.lanes):
-        polynomial = &source.polynomials[lane]
-        column = table_of(taylor, lane // LANES) + lane % LANES
-        for k in range(polynomial.count):
-            column[polynomial.term[k] * LANES] = polynomial.coefficient[k]
+    cdef int k
+    if taylor.origin != NULL and source == taylor.preferred:
+        memcpy(taylor.table, taylor.origin, table_cells(taylor) * sizeof(double))
+    else:
+        fill_table(taylor, source, taylor.table)
     taylor.loaded = source
     taylor.shifts = 0
     for k in range(taylor.terms.variables):
@@ -334,13 +364,15 @@ cdef bint is_within_reach(const Taylor* taylor, const double* lower, const doubl
 cdef void recentre(Taylor* taylor, const double* lower, const double* upper) noexcept nogil:
     cdef int i, group
     cdef double centre, step, radius
+    cdef Shifting* shifting = &taylor.shifting
+    shifting.moves = 0
     for i in range(taylor.terms.variables):
         centre = 0.5 * (lower[i] + upper[i])
         step = centre - taylor.centre[i]
         if step != 0:
-            for group in range(taylor.groups):
-                taylor.kernels.shift(table_of(taylor, group), taylor.shift_pairs + 2 * i * taylor.shift_count,
-                                     taylor.shift_count, step)
+            shifting.moved[shifting.moves] = i
+            shifting.step[shifting.moves] = step
+            shifting.moves += 1
             taylor.centre[i] = centre
             taylor.travel[i] += fabs(step)
             taylor.shifts += 1
@@ -348,6 +380,8 @@ cdef void recentre(Taylor* taylor, const double* lower, const double* upper) noe
         radius = greatest(upper[i] - centre, centre - lower[i])
         taylor.drift[i] = 4 * EPS * (taylor.travel[i] + radius) + 0.5 * taylor.least_radius
         taylor.radius[i] = radius + 2 * taylor.drift[i]
+    for group in range(taylor.groups if shifting.moves else 0):
+        taylor.kernels.shift(shifting, table_of(taylor, group))
 
 
 cdef inline double unit_above(double norm) noexcept nogil:
@@ -364,13 +398,13 @@ cdef void fold_group(Taylor* taylor, int group) noexcept nogil:
         factor[lane] = 1 / unit_above(folding.norm[lane])
     for lane in range(min(<int>LANES, taylor.lanes - group * LANES)):
         expansion = &taylor.expansions[taylor.function[group * LANES + lane]]
-        expansion.constant = folding.multilinear[lane]
+        expansion.constant = folding.carried[lane]
         expansion.unit = unit_above(folding.norm[lane])
-        folding.multilinear[lane] = 0
         for i in range(folding.variables):
             expansion.middle[i] = folding.curvature[2 * i * LANES + lane] * factor[lane]
             expansion.spread[i] = folding.curvature[(2 * i + 1) * LANES + lane] * factor[lane]
-    taylor.kernels.narrow(taylor.rows + group * LANES * stride, stride, folding.multilinear, factor)
+    taylor.kernels.narrow(folding, table_of(taylor, group), taylor.scale, factor,
+                          taylor.rows + group * LANES * stride)
 
 
 cdef void expand_linear(Taylor* taylor, int f) noexcept nogil:
@@ -401,6 +435,8 @@ cdef void expand_about(Taylor* taylor, const double* lower, const double* upper)
     cdef int group, f
     recentre(taylor, lower, upper)
     evaluate_monomials(taylor, taylor.radius)
+    taylor.kernels.multiply(taylor.scale, taylor.orders, taylor.terms.count)
+    taylor.scale[taylor.terms.count] = 0  # the spare term, which the kernels may have overrun
     for group in range(taylor.groups):
         fold_group(taylor, group)
     for f in range(taylor.functions):
