@@ -22,7 +22,7 @@ from unittest import mock
 import psutil
 
 import polyrobust as pr
-from benchmarks.generators import box_qp
+from benchmarks.generators import pooling
 from benchmarks.isolation import RSS_UNIT
 from polyrobust._cluster.coordinator import LONGEST_SLICE, Lending
 from polyrobust._cluster.slices import Order, Reply
@@ -139,7 +139,7 @@ def leaks(arguments: argparse.Namespace) -> bool:
 def threads(_: argparse.Namespace) -> bool:
     """Two threads against one, on the first model of each family that takes over a second."""
     families: dict[str, Callable[[int], tuple[pr.Problem, dict[str, Any]]]] = {
-        "box QP": lambda step: (box_qp(24 + step), {}),
+        "pooling": lambda step: (pooling(6, 3, 5, 3, seed=step), {}),
         "quartic": lambda step: (quartic(11, 100 + 10 * step), {}),
         "monotonic": lambda step: (pr.example("example3"), MONOTONIC | {"rel_gap": 0.005 / 1.5**step}),
     }
@@ -154,7 +154,9 @@ def threads(_: argparse.Namespace) -> bool:
             print(f"| {name} | no model took from 1 to {LONGEST_THREAD_SOLVE:g} s |")
             met = False
             continue
-        two = sorted((timed(problem, threads=2, **options) for _ in range(3)), key=lambda run: run.seconds)[1]
+        # The two take turns, so that a slow spell of the machine hits both; the median pair counts.
+        pairs = [[timed(problem, threads=count, **options) for count in (1, 2)] for _ in range(5)]
+        one, two = sorted(pairs, key=lambda pair: pair[0].seconds / pair[1].seconds)[2]
         gain, by_cpu = one.seconds / two.seconds, 2 * one.cpu_seconds / two.cpu_seconds
         figures = one.seconds, two.seconds, gain, by_cpu, two.result.nodes / one.result.nodes
         print(f"| {name} |", *(f"{figure:.2f} |" for figure in figures), flush=True)

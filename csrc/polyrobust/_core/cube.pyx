@@ -3,6 +3,7 @@
 from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY
 
+from polyrobust._core.clock cimport Clock, must_stop
 from polyrobust._core.interval cimport clamp, least
 from polyrobust._core.kernels cimport LANE_VARIABLES, LARGEST_LEAF, MAX_DEGREE, padded
 from polyrobust._core.monomials cimport number_monomials, times
@@ -121,9 +122,14 @@ cdef void list_sources(Cube* cube) noexcept nogil:
             source += cofactors
 
 
+cdef bint clock_says_stop(void* clock) noexcept nogil:
+    return must_stop(<Clock*>clock)
+
+
 cdef void prepare(Cube* cube, double level, long budget) noexcept nogil:
     cube.tree.level = <float>least(level, 1e30)
-    cube.tree.budget = budget
+    cube.tree.budget = cube.tree.poll_at = budget
+    cube.tree.must_stop = clock_says_stop
     cube.kernels.plant(&cube.tree, cube.coefficients)
 
 

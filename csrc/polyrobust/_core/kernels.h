@@ -14,6 +14,7 @@ enum {
     PR_MAX_VARIABLES = 64, /* a vertex is a word, with bit i set where z_i = -1 */
     PR_MAX_DEGREE = 12,
     PR_MAX_COLUMNS = 24,       /* of a bundle */
+    PR_POLL_BLOCKS = 1000000,  /* between looks at the clock, which is a few milliseconds */
     PR_FIRST_SHARPENING = 600, /* the blocks that a search computes before it lowers `top_depth` */
     PR_SHARPENING_PAUSE = 3    /* then it waits this many times as long as the last sharpening took */
 };
@@ -74,6 +75,9 @@ typedef struct {
     long budget;     /* the blocks that may still be computed */
     float goal;      /* once `best` is below this, the search leaves `reserve` of its budget unspent */
     long reserve;
+    long poll_at;    /* the budget at which `must_stop` is next asked */
+    int (*must_stop)(void *clock);
+    void *clock;
 
     float useless[PR_MAX_VARIABLES][2]; /* a face with a value this low needs no bound of its own */
     float highest_useless;

@@ -56,6 +56,9 @@ cdef extern from "kernels.h" nogil:
         long budget
         float goal
         long reserve
+        long poll_at
+        bint (*must_stop)(void* clock) noexcept nogil
+        void* clock
         float useless[MAX_VARIABLES][2]
 
     ctypedef struct Bundle "pr_bundle":

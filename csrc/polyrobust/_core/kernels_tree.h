@@ -107,6 +107,10 @@ INLINE void K(split_degree)(pr_tree *tree, const int degree, int k, float *const
  * its constant less its other magnitudes. */
 INLINE void K(split)(pr_tree *tree, int k, float *const *parent, K(block) *bound) {
     tree->budget -= 2 * tree->lower_blocks[k];
+    if (__builtin_expect(tree->budget < tree->poll_at, 0)) {
+        if (tree->must_stop(tree->clock)) tree->budget = 0; /* what is left out still counts in the bounds */
+        tree->poll_at = tree->budget - PR_POLL_BLOCKS;
+    }
     if (tree->degree == 2) K(split_degree)(tree, 2, k, parent, bound);
     else K(split_degree)(tree, tree->degree, k, parent, bound);
 }

@@ -246,6 +246,7 @@ cdef void raise_bound(Lagrangian* lagrangian, Clock* clock) noexcept nogil:
     cdef Duals* trial = &lagrangian.trial
     cdef double promise, needed, stiffness = FIRST_STIFFNESS
     cdef int step, leaps = 0
+    lagrangian.cube.tree.clock = clock
     settle_duals(lagrangian, best)
     best.bound = best.estimate = -INFINITY
     if lagrangian.bundle.columns == 0:

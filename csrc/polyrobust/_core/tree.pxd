@@ -65,7 +65,7 @@ cdef struct Tree:
     Pool pool
     Heap open
     Heap fragile  # boxes whose points below the cutoff all lack the margin
-    Box* stack  # taken first; used only near the memory limit
+    Box* stack  # taken first: an eager method's unbounded children, and all boxes near the memory limit
     Box** held  # [threads], the box in each one's hand
     Box** loans  # [loan_slots], chains of the boxes that other processes are exploring
     int loan_slots

@@ -111,7 +111,7 @@ cdef bint make_room(Tree* tree) noexcept nogil:
 cdef void file_box(Tree* tree, Box* box, double key) noexcept nogil:
     if is_fragile(tree, box.margin_bound):
         file_fragile(tree, box)
-    elif bytes_in_use(tree) > tree.crowded_bytes:
+    elif bytes_in_use(tree) > tree.crowded_bytes or (tree.eager and key == -INFINITY and not box.bounded):
         box.next = tree.stack
         tree.stack = box
     elif key == -INFINITY and not tree.eager and tree.nodes > BOUNDLESS_PATIENCE:
