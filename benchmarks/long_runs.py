@@ -215,7 +215,7 @@ def main() -> int:
     own[memory].add_argument("--quick-boxes", action="store_true")
     own[leaks].add_argument("--solves", type=int, default=100_000)
     own[cluster].add_argument("--variables", type=int, default=14)
-    own[cluster].add_argument("--terms", type=int, default=240)
+    own[cluster].add_argument("--terms", type=int, default=280)
     arguments = parser.parse_args()
     met = arguments.command(arguments)
     print("Met." if met else "MISSED.")

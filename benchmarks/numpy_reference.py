@@ -47,7 +47,13 @@ class Reference:
     def __init__(self, problem: Problem) -> None:
         program = self.program = reformulate(compile_program(problem._tape))
         exponents = np.vstack([np.eye(program.columns), program.exponents])
-        if (exponents < 0).any() or (program.lower[program.exponents.any(axis=0)] < 0).any():
+        nonnegative = program.lower >= 0
+        for column in range(program.variables, program.columns):
+            function = 1 + program.rows + column - program.variables
+            terms = program.coefficients[function]
+            if (terms >= 0).all() and program.constant[function] >= 0:
+                nonnegative[column] |= nonnegative[exponents[terms > 0].any(axis=0)].all()
+        if (exponents < 0).any() or not nonnegative[program.exponents.any(axis=0)].all():
             raise ValueError("The reference needs nonnegative exponents and bases.")
 
         def signomials(first: int, count: int) -> Signomials:
