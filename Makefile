@@ -42,16 +42,25 @@ sanitize sanitize-threads: $(VENV)/.dev
 	    LD_PRELOAD="$$($(CC) -print-file-name=$(RUNTIME)) $$($(CC) -print-file-name=libstdc++.so)" \
 	    $(abspath $(BIN))/python -m pytest -q --capture=sys $(TESTS)
 
-build: $(VENV)/.base
-	$(BIN)/python setup.py -q build_ext --inplace
+build: $(VENV)/.built
 
+$(VENV)/.built: $(VENV)/.base setup.py polyrobust/capi.pxd $(shell find csrc -type f)
+	$(BIN)/python setup.py -q build_ext --inplace
+	touch $@
+
+# The editable install compiles the core in place, which takes some minutes.
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q "setuptools>=77" "cython>=3.1"
-	$(BIN)/python setup.py -q build_ext --inplace
+	@echo "Compiling the core. This takes a few minutes, once."
 	$(BIN)/pip install -q --no-build-isolation -e .
-	touch $@
+	touch $@ $(VENV)/.built
 
+# Installs what the extras name, since asking pip for ".[dev]" would compile the core again.
 $(VENV)/.dev: $(VENV)/.base
-	$(BIN)/pip install -q --no-build-isolation -e ".[dev]"
+	$(BIN)/python -c "import tomllib; \
+	extras = tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies'].values(); \
+	print(*(name for extra in extras for name in extra if not name.startswith('polyrobust')), sep=chr(10))" \
+	> $(VENV)/extras.txt
+	$(BIN)/pip install -q -r $(VENV)/extras.txt
 	touch $@
