@@ -29,7 +29,7 @@ cdef Box* next_box(Tree* tree) noexcept nogil:
     """The next box worth exploring; NULL if there is none now, with `halt` set if there never will be."""
     cdef Box* box
     cdef int skipped = 0
-    if tree.stack != NULL and can_afford(tree, tree.open.size, tree.sifted_at):
+    if bytes_in_use(tree) > tree.crowded_bytes and can_afford(tree, tree.open.size, tree.sifted_at):
         sift_open(tree)
     while tree.stack != NULL or tree.open.size > 0:
         if tree.stack != NULL:
