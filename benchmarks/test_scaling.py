@@ -40,9 +40,6 @@ def long_chain(terms):
     return pr.Problem(minimize=x.sum(), subject_to=x[:-1] * x[1:] + x[1:] ** 2 - x[:-1] >= 0.1)
 
 
-QUADRATIC = pytest.mark.xfail(reason="A Program's dense arrays grow as the rows times the terms.")
-
-
 def costs(path, runs):
     """The CPU seconds of reading, and of compiling, averaged over the runs."""
     gc.collect()
@@ -55,7 +52,7 @@ def costs(path, runs):
 
 
 @pytest.mark.parametrize("suffix", [".nl", ".pip"])
-@pytest.mark.parametrize("model", [one_polynomial, many_rows, pytest.param(long_chain, marks=QUADRATIC)])
+@pytest.mark.parametrize("model", [one_polynomial, many_rows, long_chain])
 def test_ten_times_the_terms_cost_about_ten_times_as_much(model, suffix, tmp_path):
     """The two sizes take turns, in stretches of like length, so that a slow spell hits both."""
     paths = tmp_path / f"small{suffix}", tmp_path / f"large{suffix}"

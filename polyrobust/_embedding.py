@@ -18,7 +18,7 @@ from polyrobust._core.program import LoadedProgram
 from polyrobust._errors import ModelError
 from polyrobust._monotonic import term_directions
 from polyrobust._options import Options
-from polyrobust._presolve import compile_program
+from polyrobust._presolve import compile_and_load, compile_program
 from polyrobust._problem import Problem
 from polyrobust._result import Result
 from polyrobust._stepping import Resolver, Search
@@ -47,7 +47,7 @@ class CompiledProblem:
             raise TypeError(f"Expected a Problem, not {type(problem).__name__}.")
         self._problem = problem
         self._options = Options(**options)
-        self._loaded = LoadedProgram(compile_program(problem._tape, presolve=False))
+        self._loaded = compile_and_load(problem._tape, presolve=False)
         self._boxes = self._new_boxes()
         self._lock = threading.Lock()
 

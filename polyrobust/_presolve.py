@@ -5,6 +5,7 @@ from __future__ import annotations
 from polyrobust._core.draft import Draft
 from polyrobust._core.layout import lay_out
 from polyrobust._core.lowering import lower_tape
+from polyrobust._core.program import LoadedProgram
 from polyrobust._core.row_presolve import absorb_simple_rows, merge_parallel_rows
 from polyrobust._core.substitution import substitute_variables
 from polyrobust._program import Program
@@ -17,6 +18,12 @@ RELOWERINGS = 3
 def compile_program(
     tape: Tape, *, presolve: bool = True, expand: bool = False, eq_slack: float = 0.0
 ) -> Program:
+    return compile_and_load(tape, presolve=presolve, expand=expand, eq_slack=eq_slack).arrays
+
+
+def compile_and_load(
+    tape: Tape, *, presolve: bool = True, expand: bool = False, eq_slack: float = 0.0
+) -> LoadedProgram:
     """A Program that encloses the model.
 
     Without `presolve`, its variables and rows are the user's, in order, and it is valid on any box within

@@ -101,7 +101,7 @@ class Run:
             self.halt = Halt.TIME if isinstance(error, OutOfTime) else Halt.MEMORY
             return False
         if self.start is not None:
-            session.start_outcome = session.offer(self.start)
+            session.start_outcome = session.offer_start(self.start)
         ended = False
         while not ended:
             ended = self._advance(session, callback is not None)

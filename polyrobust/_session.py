@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polyrobust._check import check
 from polyrobust._core.finder import PointFinder
@@ -138,16 +139,23 @@ class Session:
             and bool(self.margins.any())
         )
 
-    def offer(self, x: Floats) -> str:
-        """Tries a point in the user's variables. Returns "used", "repaired" or "rejected"."""
-        source = self.program.source
-        searched = (source >= 0) & (source < self.program.variables)
+    def _searched(self) -> NDArray[np.bool_]:
+        return (self.program.source >= 0) & (self.program.source < self.program.variables)
+
+    def offer(self, x: Floats) -> Floats | None:
+        """Tries a point in the user's variables. Returns the feasible point that came of it, if any."""
+        source, searched = self.program.source, self._searched()
         guess = np.zeros(self.program.variables)
         guess[source[searched]] = x[searched]
         point = self.search.offer(guess, False)
         if point is None:
             point = self.search.offer(guess, True)
         self.raise_pending()
+        return point
+
+    def offer_start(self, x: Floats) -> str:
+        """Returns "used", "repaired" or "rejected"."""
+        point, searched = self.offer(x), self._searched()
         if point is None:
             return "rejected"
         if not np.array_equal(point[searched], x[searched]):

@@ -7,7 +7,6 @@ import numbers
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -36,8 +35,7 @@ class NarrowedSession(Session):
 
     def _program_to_bound(self) -> LoadedProgram:
         """A strategy keeps what it works out from the bounds, so it must never see narrowed ones."""
-        program = self.program
-        return LoadedProgram(replace(program, lower=program.lower.copy(), upper=program.upper.copy()))
+        return self.loaded.with_bounds(self.program.lower.copy(), self.program.upper.copy())
 
     def narrow(self, lower: Floats, upper: Floats) -> None:
         """The finders read these arrays in place."""

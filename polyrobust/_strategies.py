@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from polyrobust._core.convex import convex_strategy
@@ -16,15 +14,14 @@ from polyrobust._core.strategy import Strategy
 from polyrobust._core.suitability import suits
 from polyrobust._monotonic import MonotonicStrategy, reformulate
 from polyrobust._options import Options
-from polyrobust._presolve import compile_program
+from polyrobust._presolve import compile_and_load
 from polyrobust._tape import Tape
 
 
 def load_program(tape: Tape, options: Options, *, presolve: bool, eq_slack: float) -> LoadedProgram:
-    program = compile_program(tape, presolve=presolve, eq_slack=eq_slack)
+    loaded = compile_and_load(tape, presolve=presolve, eq_slack=eq_slack)
     if options.method == "monotonic":
-        return LoadedProgram(reformulate(program))
-    loaded = LoadedProgram(program)
+        return LoadedProgram(reformulate(loaded.arrays))
     return _boxed_if_dense(loaded) if presolve else loaded
 
 
@@ -35,7 +32,7 @@ def _boxed_if_dense(loaded: LoadedProgram) -> LoadedProgram:
         return loaded
     if (bounds := implied_bounds(loaded)) is None:
         return loaded
-    boxed = LoadedProgram(replace(program, lower=bounds[0], upper=bounds[1]))
+    boxed = loaded.with_bounds(*bounds)
     return boxed if suits(boxed) else loaded
 
 

@@ -2,10 +2,13 @@ import math
 import random
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 import polyrobust as pr
-from polyrobust._presolve import compile_program
+from polyrobust._core.boxes import Boxes
+from polyrobust._core.program import LoadedProgram
+from polyrobust._presolve import compile_and_load, compile_program
 from polyrobust._program import RowKind
 from tests.support.enclosure import (
     READINGS,
@@ -215,3 +218,17 @@ def test_slackened_equalities_are_ranges_and_define_nothing():
 def test_empty_models_compile():
     assert compile_program(pr.Problem()._tape).coefficients.shape == (1, 0)
     assert presolved(5).constant.tolist() == [5]
+
+
+def test_large_sparse_model_is_loaded_as_its_dense_arrays_say():
+    x = pr.variables("x", 300, 0.5, 2)
+    rows = x[:-1] * x[1:] - 0.1 * x[:-1] >= 1
+    problem = pr.Problem(minimize=x.sum() + (x[0] + x[7]) ** 0.5, subject_to=rows)
+    loaded = compile_and_load(problem._tape)
+    corner = np.random.default_rng(0).uniform(0.5, 1, (1, loaded.arrays.variables))
+    listed, scanned = (
+        Boxes(each, maximize=False).enclose(corner, 2 * corner)
+        for each in (loaded, LoadedProgram(loaded.arrays))
+    )
+    assert loaded.arrays.coefficients.shape == (301, 601)
+    assert np.isfinite(listed).all() and np.array_equal(listed, scanned)

@@ -1,4 +1,4 @@
 from polyrobust._core.draft import Draft
-from polyrobust._program import Program
+from polyrobust._core.program import LoadedProgram
 
-def lay_out(draft: Draft, drop_unused: bool) -> Program: ...
+def lay_out(draft: Draft, drop_unused: bool) -> LoadedProgram: ...

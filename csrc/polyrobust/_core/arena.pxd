@@ -15,6 +15,7 @@ cdef class Arena:
 # The data of a contiguous array of at least `count` items, valid while the caller keeps the array.
 cdef double* doubles_of(object array, Py_ssize_t count) except? NULL
 cdef int* ints_of(object array, Py_ssize_t count) except? NULL
+cdef Py_ssize_t* indices_of(object array, Py_ssize_t count) except? NULL
 cdef unsigned char* flags_of(object array, Py_ssize_t count) except? NULL
 
 # A new NumPy array with a copy of the values.

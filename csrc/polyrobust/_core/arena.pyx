@@ -122,6 +122,10 @@ cdef int* ints_of(object array, Py_ssize_t count) except? NULL:
     return <int*>data_of(array, count, sizeof(int), b"il")
 
 
+cdef Py_ssize_t* indices_of(object array, Py_ssize_t count) except? NULL:
+    return <Py_ssize_t*>data_of(array, count, sizeof(Py_ssize_t), b"lqi")
+
+
 cdef unsigned char* flags_of(object array, Py_ssize_t count) except? NULL:
     return <unsigned char*>data_of(array, count, 1, b"B?")
 

@@ -4,19 +4,22 @@ cimport cython
 from libc.math cimport INFINITY
 
 from polyrobust._core.algebra cimport Algebra, Column, Monomial, Sum, Term, is_linear, term_of
-from polyrobust._core.arena cimport doubles_of, flags_of, ints_of
+from polyrobust._core.arena cimport doubles_of, flags_of, indices_of, ints_of
 from polyrobust._core.ball cimport Ball, exact, literal, lower_end, minus, upper_end
 from polyrobust._core.draft cimport Draft, Row
 from polyrobust._core.interval cimport clamp
-from polyrobust._core.program cimport EQUALITY, PINNED
+from polyrobust._core.program cimport EQUALITY, PINNED, LoadedProgram
 
-from numpy import dtype, zeros
+from mmap import MAP_PRIVATE, mmap
+
+from numpy import dtype, empty, frombuffer, intp, zeros
 
 from polyrobust._core.arena import charge
 from polyrobust._errors import ModelError
 from polyrobust._program import Program
 
 cdef double CELL_LIMIT = 2e8  # in the exponents, coefficients and radii together
+cdef Py_ssize_t MAPPED_CELLS = 1 << 16
 
 cdef object INT = dtype("int32")
 cdef object FLAG = dtype("uint8")
@@ -34,14 +37,24 @@ cdef struct Visit:  # how far the walk has come through a formula
 
 
 def lay_out(Draft draft not None, bint drop_unused):
-    """The draft's Program. With `drop_unused`, a variable that is in no term gets a fixed value."""
+    """The draft's Program, loaded. With `drop_unused`, a variable that is in no term gets a fixed value."""
     cdef Layout layout = Layout(draft)
     layout.collect_used()
     if drop_unused:
         layout.fix_unused_variables()
     layout.place_columns()
     layout.check_size()
-    return layout.program()
+    return layout.load()
+
+
+cdef object sparse_zeros(Py_ssize_t height, Py_ssize_t width):
+    """Only the pages that get written cost anything. NumPy would ask for huge pages, and so clear them all."""
+    if height * width < MAPPED_CELLS:
+        return zeros((height, width))
+    try:
+        return frombuffer(mmap(-1, height * width * sizeof(double), MAP_PRIVATE)).reshape(height, width)
+    except OSError as error:
+        raise MemoryError from error
 
 
 @cython.final
@@ -58,6 +71,8 @@ cdef class Layout:
     cdef double* radii
     cdef double* constant
     cdef double* constant_radius
+    cdef Py_ssize_t factor_count, term_count  # at least those that will be written
+    cdef Py_ssize_t* next_cell  # in the list of those that have been written
 
     def __init__(self, Draft draft):
         self.draft = draft
@@ -91,6 +106,7 @@ cdef class Layout:
         top[0] = Visit(NULL, function, 0, 0)
         while True:
             if top.term == top.formula.count:
+                self.term_count += top.term
                 if top == self.stack:
                     return
                 self.intermediates[self.intermediate_count] = top.column
@@ -111,6 +127,7 @@ cdef class Layout:
                 monomial.atom = SEEN
                 self.monomials[self.monomial_count] = monomial
                 self.monomial_count += 1
+                self.factor_count += monomial.count
             top.term += 1
             top.factor = 0
 
@@ -158,25 +175,38 @@ cdef class Layout:
             )
         return charge(cells * sizeof(double))
 
-    cdef object program(self):
-        coefficients, radii = zeros((self.functions, self.atoms)), zeros((self.functions, self.atoms))
+    cdef LoadedProgram load(self):
+        factor_cells, term_cells = empty(self.factor_count, intp), empty(self.term_count, intp)
+        exponents = self.exponents(indices_of(factor_cells, self.factor_count))
+        cdef Py_ssize_t* first_cell = indices_of(term_cells, self.term_count)
+        self.next_cell = first_cell
+        program = self.program(exponents)
+        term_cells = term_cells[:self.next_cell - first_cell]
+        factor_cells.sort()
+        term_cells.sort()
+        return LoadedProgram(program, (factor_cells, term_cells))
+
+    cdef object program(self, exponents):
+        coefficients, radii = sparse_zeros(self.functions, self.atoms), sparse_zeros(self.functions, self.atoms)
         constant, constant_radius = zeros(self.functions), zeros(self.functions)
         self.coefficients = doubles_of(coefficients, self.functions * self.atoms)
         self.radii = doubles_of(radii, self.functions * self.atoms)
         self.constant = doubles_of(constant, self.functions)
         self.constant_radius = doubles_of(constant_radius, self.functions)
-        return Program(self.variable_count, self.row_count, self.exponents(), coefficients, radii, constant,
+        return Program(self.variable_count, self.row_count, exponents, coefficients, radii, constant,
                        constant_radius, *self.write_rows(), *self.write_columns(), *self.write_sources())
 
-    cdef object exponents(self):
-        array = zeros((self.monomial_count, self.columns))
+    cdef object exponents(self, Py_ssize_t* written):
+        array = sparse_zeros(self.monomial_count, self.columns)
         cdef double* cells = doubles_of(array, self.monomial_count * self.columns)
         cdef Monomial* monomial
         cdef int i, k
         for i in range(self.monomial_count):
             monomial = self.monomials[i]
             for k in range(monomial.count):
-                cells[i * self.columns + monomial.factors[k].column.place] = monomial.factors[k].power.mid
+                written[0] = i * self.columns + monomial.factors[k].column.place
+                cells[written[0]] = monomial.factors[k].power.mid
+                written += 1
         return array
 
     cdef void write_constant(self, Py_ssize_t function, Ball value) noexcept:
@@ -185,15 +215,18 @@ cdef class Layout:
 
     cdef void write_function(self, Py_ssize_t function, Sum signomial) noexcept:
         cdef Term term
+        cdef Py_ssize_t cell
         cdef int i
         for i in range(signomial.count):
             term = signomial.terms[i]
             if term.monomial.count == 0:
                 self.write_constant(function, term.coefficient)
                 continue
-            self.coefficients[function * self.atoms + term.monomial.atom] = term.coefficient.mid
+            cell = self.next_cell[0] = function * self.atoms + term.monomial.atom
+            self.next_cell += 1
+            self.coefficients[cell] = term.coefficient.mid
             if term.coefficient.radius != 0:
-                self.radii[function * self.atoms + term.monomial.atom] = term.coefficient.radius
+                self.radii[cell] = term.coefficient.radius
 
     cdef tuple write_rows(self):
         cdef int i, place = 0, count = 1 + self.row_count

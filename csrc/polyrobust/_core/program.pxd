@@ -49,3 +49,4 @@ cdef inline int definition_of(const Program* program, int column) noexcept nogil
 cdef class LoadedProgram(Arena):
     cdef Program program
     cdef readonly object arrays
+    cdef tuple cells

@@ -1,12 +1,20 @@
 """Indexes the nonzeros of a Program's dense arrays."""
 
-from polyrobust._core.arena cimport doubles_of, flags_of, ints_of
+from dataclasses import replace
+
+from numpy import flatnonzero
+
+from polyrobust._core.arena cimport doubles_of, flags_of, indices_of, ints_of
 
 
 cdef class LoadedProgram(Arena):
-    """A Program as the core reads it. It never changes, so threads share one."""
+    """A Program as the core reads it. It never changes, so threads share one.
 
-    def __init__(self, arrays):
+    `cells` saves a scan of the dense arrays. It holds the flat indices, in increasing order, of all cells that
+    may be nonzero: first for the exponents, then for the coefficients and their radii.
+    """
+
+    def __init__(self, arrays, tuple cells=None):
         cdef Program* p = &self.program
         self.arrays = arrays
         p.variables = arrays.variables
@@ -27,51 +35,54 @@ cdef class LoadedProgram(Arena):
         p.nonzero = flags_of(arrays.nonzero, p.columns)
         p.source = ints_of(arrays.source, p.user_variables)
         p.side = ints_of(arrays.side, p.user_variables)
-        index_factors(self, doubles_of(arrays.exponents, <Py_ssize_t>p.monomials * p.columns))
-        index_terms(self, doubles_of(arrays.coefficients, <Py_ssize_t>p.functions * p.atoms),
-                    doubles_of(arrays.radii, <Py_ssize_t>p.functions * p.atoms))
+        if cells is None:
+            cells = flatnonzero(arrays.exponents), flatnonzero((arrays.coefficients != 0) | (arrays.radii != 0))
+        self.cells = cells
+        index_factors(self, cells[0])
+        index_terms(self, cells[1])
+
+    def with_bounds(self, lower, upper):
+        return LoadedProgram(replace(self.arrays, lower=lower, upper=upper), self.cells)
 
 
-cdef int index_factors(LoadedProgram loaded, const double* exponents) except -1:
+cdef int index_factors(LoadedProgram loaded, listed) except -1:
     cdef Program* p = &loaded.program
-    cdef Py_ssize_t cell
-    cdef int k, j, count = 0
-    for cell in range(<Py_ssize_t>p.monomials * p.columns):
-        count += exponents[cell] != 0
+    cdef Py_ssize_t first, i = 0, most = len(listed)
+    cdef const Py_ssize_t* cells = indices_of(listed, most)
+    cdef const double* exponents = doubles_of(loaded.arrays.exponents, <Py_ssize_t>p.monomials * p.columns)
+    cdef int k, count = 0
     p.factor_start = loaded.ints(p.monomials + 1)
-    p.factor_column = loaded.ints(count)
-    p.factor_power = loaded.doubles(count)
-    count = 0
+    p.factor_column = loaded.ints(most)
+    p.factor_power = loaded.doubles(most)
     for k in range(p.monomials):
-        for j in range(p.columns):
-            if exponents[j] != 0:
-                p.factor_column[count] = j
-                p.factor_power[count] = exponents[j]
-                count += 1
+        first = <Py_ssize_t>k * p.columns
+        while i < most and cells[i] < first + p.columns:
+            p.factor_column[count] = cells[i] - first
+            p.factor_power[count] = exponents[cells[i]]
+            count += exponents[cells[i]] != 0
+            i += 1
         p.factor_start[k + 1] = count
-        exponents += p.columns
     return 0
 
 
-cdef int index_terms(LoadedProgram loaded, const double* coefficients, const double* radii) except -1:
+cdef int index_terms(LoadedProgram loaded, listed) except -1:
     cdef Program* p = &loaded.program
-    cdef Py_ssize_t cell
-    cdef int f, atom, count = 0
-    for cell in range(<Py_ssize_t>p.functions * p.atoms):
-        count += (coefficients[cell] != 0) | (radii[cell] != 0)
+    cdef Py_ssize_t first, i = 0, most = len(listed)
+    cdef const Py_ssize_t* cells = indices_of(listed, most)
+    cdef const double* coefficients = doubles_of(loaded.arrays.coefficients, <Py_ssize_t>p.functions * p.atoms)
+    cdef const double* radii = doubles_of(loaded.arrays.radii, <Py_ssize_t>p.functions * p.atoms)
+    cdef int f, count = 0
     p.term_start = loaded.ints(p.functions + 1)
-    p.term_atom = loaded.ints(count)
-    p.term_coefficient = loaded.doubles(count)
-    p.term_radius = loaded.doubles(count)
-    count = 0
+    p.term_atom = loaded.ints(most)
+    p.term_coefficient = loaded.doubles(most)
+    p.term_radius = loaded.doubles(most)
     for f in range(p.functions):
-        for atom in range(p.atoms):
-            if coefficients[atom] != 0 or radii[atom] != 0:
-                p.term_atom[count] = atom
-                p.term_coefficient[count] = coefficients[atom]
-                p.term_radius[count] = radii[atom]
-                count += 1
+        first = <Py_ssize_t>f * p.atoms
+        while i < most and cells[i] < first + p.atoms:
+            p.term_atom[count] = cells[i] - first
+            p.term_coefficient[count] = coefficients[cells[i]]
+            p.term_radius[count] = radii[cells[i]]
+            count += coefficients[cells[i]] != 0 or radii[cells[i]] != 0
+            i += 1
         p.term_start[f + 1] = count
-        coefficients += p.atoms
-        radii += p.atoms
     return 0
