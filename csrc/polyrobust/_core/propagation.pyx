@@ -1,6 +1,6 @@
 """Interval propagation over operations and linear relations."""
 
-from libc.math cimport INFINITY, ceil, fabs, floor
+from libc.math cimport INFINITY, NAN, ceil, fabs, floor
 from libc.string cimport memset
 
 from polyrobust._core.curves cimport exponential, logarithm, quotient_within, root_within
@@ -20,6 +20,7 @@ from polyrobust._core.interval cimport (
 # Shares of a quantity's width: a smaller gain is not taken, or not passed on.
 cdef double GAIN_TAKEN = 1e-3
 cdef double GAIN_PASSED = 0.03
+cdef double GAIN_OF_ROUNDING = 1e-13
 cdef double FARTHEST_BOUND = 1e200  # keeps products with coefficients finite
 cdef double FIRST_REACH = 1e6
 cdef double UNDERFLOW = 1e-280  # a term counts as at least this large in the rounding error
@@ -251,9 +252,29 @@ cdef bint propagate_side(Propagator* propagator, const Relation* relation, doubl
     return True
 
 
+cdef inline bint propagate_relation(Propagator* propagator, const Relation* relation) noexcept nogil:
+    """Most sides cut nothing, which one pass without branches or rounding shows for both. NaN shows nothing."""
+    cdef const Term* term = propagator.graph.term
+    cdef double at_lo, at_hi, low = 0, high = 0, widest = 0
+    cdef int k
+    for k in range(relation.start, relation.end):
+        at_lo = term[k].coefficient * propagator.bounds[term[k].quantity].lo
+        at_hi = term[k].coefficient * propagator.bounds[term[k].quantity].hi
+        low += least(at_lo, at_hi)
+        high += greatest(at_lo, at_hi)
+        widest = greatest(widest, fabs(at_hi - at_lo))
+    propagator.work += 6 * (relation.end - relation.start) + 10
+    widest = widest * (1 - GAIN_OF_ROUNDING) if finite(widest) else NAN
+    if not relation.upper - low >= widest and finite(relation.upper):
+        if not propagate_side(propagator, relation, 1, relation.upper):
+            return False
+    if not high - relation.lower >= widest and finite(relation.lower):
+        return propagate_side(propagator, relation, -1, -relation.lower)
+    return True
+
+
 cdef bint propagate(Propagator* propagator) noexcept nogil:
     cdef const Graph* graph = propagator.graph
-    cdef const Relation* relation
     cdef int s
     cdef long long budget = <long long>SWEEPS * graph.steps + 100
     while propagator.waiting > 0:
@@ -268,11 +289,7 @@ cdef bint propagate(Propagator* propagator) noexcept nogil:
         if graph.step[s] >= 0:
             if not propagate_operation(propagator, &graph.operation[graph.step[s]]):
                 return False
-        else:
-            relation = &graph.relation[~graph.step[s]]
-            if finite(relation.upper) and not propagate_side(propagator, relation, 1, relation.upper):
-                return False
-            if finite(relation.lower) and not propagate_side(propagator, relation, -1, -relation.lower):
-                return False
+        elif not propagate_relation(propagator, &graph.relation[~graph.step[s]]):
+            return False
         propagator.queued[s] = False
     return True
