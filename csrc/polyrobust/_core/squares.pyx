@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
 from polyrobust._core.graph cimport POWER
-from polyrobust._core.interval cimport EPS, TINY, finite, interval, sum_below
+from polyrobust._core.interval cimport EPS, TINY, finite, greatest, interval, sum_below
 from polyrobust._core.program cimport Program
 
 # All relative to the diagonal.
@@ -83,16 +83,19 @@ cdef int load_form(Squares self, int first, int sign) except -1:
         self.doubt[a * n + b] = self.doubt[b * n + a] = program.term_radius[k]
         k = self.next_term[k]
     for a in range(self.size):
-        if not 1e-100 < self.form[a * n + a] < 1e100:
+        if not 1e-100 < fabs(self.form[a * n + a]) < 1e100 or (self.form[a * n + a] > 0) != (self.form[0] > 0):
             return 0
-        self.scale[a] = sqrt(self.form[a * n + a])
+        self.scale[a] = sqrt(fabs(self.form[a * n + a]))
     return 1
 
 
 cdef int factorize(Squares self, double shift, int used) noexcept:
-    """Works on the first `used` rows and columns. Returns the number of squares."""
+    """Works on the first `used` rows and columns. Returns the number of squares.
+
+    The pivots take the sign of the diagonal.
+    """
     cdef int i, j, rank, chosen, n = self.size + 1
-    cdef double best, multiple
+    cdef double best, multiple, sign = 1 if self.form[0] > 0 else -1
     cdef double* rest = self.rest
     cdef double* row
     memcpy(rest, self.form, n * n * sizeof(double))
@@ -101,7 +104,7 @@ cdef int factorize(Squares self, double shift, int used) noexcept:
     for rank in range(self.size):
         chosen, best = -1, 0
         for i in range(self.size):
-            if rest[i * n + i] > best and rest[i * n + i] > LEAST_PIVOT * self.form[i * n + i]:
+            if sign * rest[i * n + i] > greatest(sign * best, LEAST_PIVOT * sign * self.form[i * n + i]):
                 chosen, best = i, rest[i * n + i]
         if chosen < 0:
             return rank
@@ -133,7 +136,7 @@ cdef bint bound_residual(Squares self, int rank, int used) noexcept:
     cdef bint exact
     self.scale[self.size] = TINY
     for k in range(rank):
-        self.scale[self.size] += self.pivot[k] * self.factor[k * n + self.size] ** 2
+        self.scale[self.size] += fabs(self.pivot[k]) * self.factor[k * n + self.size] ** 2
     self.scale[self.size] = sqrt(self.scale[self.size] + 1e-30)
     memset(self.remainder, 0, n * sizeof(double))
     for i in range(used):
@@ -156,7 +159,7 @@ cdef bint bound_residual(Squares self, int rank, int used) noexcept:
                 self.remainder[i] = sum_below(self.remainder[i], -error * ratio)
                 self.remainder[j] = sum_below(self.remainder[j], -error / ratio)
     for i in range(self.size):
-        if not self.remainder[i] >= -LARGEST_RESIDUAL * self.form[i * n + i]:
+        if not self.remainder[i] >= -LARGEST_RESIDUAL * fabs(self.form[i * n + i]):
             return False
     return finite(self.remainder[self.size])
 
@@ -199,11 +202,11 @@ cdef int replace_block(Squares self, int first, int sign) except -1:
     for i in range(self.size):
         if not finite(program.upper[self.members[i]] - program.lower[self.members[i]]):
             used = self.size + 1
-    rank = factorize(self, SHIFT, used)
+    rank = factorize(self, SHIFT, used) if self.form[0] > 0 else 0
     if rank < self.size:
         used = self.size
         rank = factorize(self, 0, used)
-    if not bound_residual(self, rank, used):
+    if (self.form[0] < 0 and 2 * rank > self.size) or not bound_residual(self, rank, used):
         return 0
     emit_squares(self, rank)
     while k >= 0:
