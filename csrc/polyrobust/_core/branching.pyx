@@ -22,6 +22,7 @@ cdef double INTEGER_PRIOR = 0.05
 cdef double CONTINUOUS_PRIOR = 3
 cdef double TRUST = 0.4  # the share of its error that a split is credited with, whatever its record
 cdef double LARGEST_YIELD = 10
+cdef double FRACTION_PRIORITY = 4  # in score, over a split by blame
 cdef double LEAN = 0.1  # how much the better child of a continuous split counts for the worse
 
 cdef enum:
@@ -32,7 +33,10 @@ cdef enum:
 
 cdef int prepare_brancher(Brancher* brancher, Arena arena, Bounder* bounder) except -1:
     cdef const Graph* graph = bounder.graph
+    cdef int q
     brancher.bounder = bounder
+    for q in range(graph.quantities):
+        brancher.has_wide_factors |= bounder.nonconvex[q] and graph.quantity[q].integer
     brancher.columns = graph.program.columns
     prepare_blame(&brancher.blame, arena, bounder)
     brancher.hull = <Interval*>arena.take(graph.quantities, sizeof(Interval))
@@ -75,9 +79,17 @@ cdef bint gather_candidates(Brancher* brancher) noexcept nogil:
             split.expected[0], split.expected[1] = part, 1 - part
             brancher.candidates += 1
     brancher.fractional = brancher.candidates > 0
-    if brancher.fractional:
-        return False
+    return not brancher.fractional and gather_blamed(brancher)
+
+
+cdef bint gather_blamed(Brancher* brancher) noexcept nogil:
+    cdef const Graph* graph = brancher.bounder.graph
+    cdef const Interval* bounds = brancher.bounder.propagator.bounds
+    cdef const double* point = brancher.bounder.relaxation.point
     cdef bint nearly_feasible = assign_blame(&brancher.blame)
+    cdef Split* split
+    cdef int j
+    brancher.candidates, brancher.fractional = 0, False
     for j in range(graph.program.columns):
         if brancher.blame.error[j] > 0 and can_split(bounds[j].lo, bounds[j].hi, graph.quantity[j].integer):
             split = &brancher.candidate[brancher.candidates]
@@ -192,7 +204,7 @@ cdef bint deserves_probe(const Brancher* brancher, const Split* split, long long
             and 2 * (brancher.probe_work + spent) < work_of(brancher.bounder) + FREE_PROBE_WORK)
 
 
-cdef Choice choose_split(Brancher* brancher, Clock* clock, bint may_narrow) noexcept nogil:
+cdef Choice choose_candidate(Brancher* brancher, Clock* clock, bint may_narrow) noexcept nogil:
     cdef Bounder* bounder = brancher.bounder
     cdef Split* split
     cdef Choice choice = CHOSEN
@@ -221,3 +233,17 @@ cdef Choice choose_split(Brancher* brancher, Clock* clock, bint may_narrow) noex
             break
     brancher.probe_work += work_of(bounder) - before
     return choice
+
+
+cdef Choice choose_split(Brancher* brancher, Clock* clock, bint may_narrow) noexcept nogil:
+    """A fraction may have nothing to do with the gap, while a product's factors lie at whole values."""
+    cdef Choice choice = choose_candidate(brancher, clock, may_narrow)
+    cdef Split fraction = brancher.chosen
+    if choice != CHOSEN or not (brancher.fractional and brancher.has_wide_factors):
+        return choice
+    gather_blamed(brancher)
+    choose_candidate(brancher, clock, False)
+    if not (brancher.chosen.score > FRACTION_PRIORITY * greatest(fraction.score, 0)
+            and brancher.bounder.graph.quantity[brancher.chosen.column].integer):
+        brancher.chosen, brancher.fractional = fraction, True
+    return CHOSEN
