@@ -88,6 +88,18 @@ def convex_forms(rng):
     return form() + function(rng, x, [1], 3, 1) + rng.choice([0, 1]) * x[0] ** 3, rows, x
 
 
+def concave_squares(rng):
+    x, inside = boxed(rng, 4, [-3, 0], [1, 4])
+
+    def squares():
+        weights = np.array([[rng.randint(-3, 3) / rng.choice([1, 10]) for _ in range(2)] for _ in range(2)])
+        pairs = zip(weights, np.reshape(rng.sample(list(x), 4), (2, 2)), strict=True)
+        return sum(p * p * a * a + 2 * p * q * a * b + q * q * b * b for (p, q), (a, b) in pairs)
+
+    rows = [through(rng, -squares(), x, inside), through(rng, sum(x), x, inside)]
+    return function(rng, x, [1], 3, 1) - squares(), rows, x
+
+
 def norms(rng):
     x, inside = boxed(rng, rng.randint(2, 4), [-2, 0], [2, 4])
 
@@ -117,7 +129,8 @@ def coercive(rng):
 
 
 @pytest.mark.parametrize(
-    "family", [polynomial, signomial, quotients, bilinear, convex_forms, norms, separable, coercive]
+    "family",
+    [polynomial, signomial, quotients, bilinear, convex_forms, concave_squares, norms, separable, coercive],
 )
 def test_the_best_known_point_survives_a_search_with_its_own_value_as_the_cutoff(family):
     for seed in range(SEEDS):
@@ -237,14 +250,33 @@ def medians(count):
     return pr.Problem(minimize=sum(((x - place) ** 2).sum() ** 0.5 for place in places))
 
 
-def circles(count):
+def circles(count, multiplied_out=False):
     x, y = pr.variables("x", count, 0, 1), pr.variables("y", count, 0, 1)
     distance = pr.Variable("distance")
-    apart = [
-        (x[i] - x[k]) ** 2 + (y[i] - y[k]) ** 2 >= distance
-        for i, k in itertools.combinations(range(count), 2)
-    ]
+
+    def square(a, b):
+        return a * a - 2 * a * b + b * b if multiplied_out else (a - b) ** 2
+
+    pairs = itertools.combinations(range(count), 2)
+    apart = [square(x[i], x[k]) + square(y[i], y[k]) >= distance for i, k in pairs]
     return pr.Problem(maximize=distance, subject_to=[apart, x[:-1] <= x[1:]])
+
+
+def low_rank_concave(count, rank):
+    """Ten of the variables are in the form, and the others keep the model on the lifted LP."""
+    rng = np.random.default_rng(0)
+    x, root = pr.variables("x", count, 0, 1), rng.integers(-5, 6, (rank, 10))
+    form = sum(weight * x[i] * x[k] for (i, k), weight in np.ndenumerate(root.T @ root))
+    rows = rng.integers(-10, 20, (5, 10)) @ x[:10] <= 20
+    return pr.Problem(minimize=x[10:] @ (x[10:] - 1) - form, subject_to=[rows, x.sum() <= count / 2])
+
+
+def integer_chain(count, seed):
+    rng = np.random.default_rng(seed)
+    x = pr.variables("x", count, -10, 10, integer=True)
+    products = sum(rng.integers(-9, 10, count - step) @ (x[step:] * x[: count - step]) for step in (0, 1, 5))
+    rows = rng.integers(-5, 10, (3, count)) @ x <= 7
+    return pr.Problem(minimize=products + rng.integers(-9, 10, count) @ x, subject_to=rows)
 
 
 @pytest.mark.parametrize(
@@ -257,6 +289,9 @@ def circles(count):
         (lambda: generators.pooling(6, 3, 5, 3, seed=4), 300),
         (lambda: generators.signomial_design(5, 3, 6), 150),
         (lambda: circles(5), 330),
+        (lambda: circles(6, multiplied_out=True), 1500),
+        (lambda: integer_chain(24, 3), 1000),
+        (lambda: low_rank_concave(70, 3), 20),
         (lambda: styblinski_tang(30), 5),
         (lambda: medians(20), 5),
     ],
@@ -268,6 +303,9 @@ def circles(count):
         "pooling",
         "signomial",
         "circles",
+        "circles multiplied out",
+        "integer chain",
+        "low rank",
         "separable",
         "norms",
     ],

@@ -29,7 +29,7 @@ cdef struct Brancher:
     Blame blame
     Split* candidate
     int candidates
-    bint has_wide_factors  # some nonconvex term has an integer factor of more than two values
+    bint blame_competes  # a split by blame may go before a fraction
     bint fractional  # the candidates are integers at fractional values
     Record* record  # [columns + 1][fractional][upper child]; the last is the total
     Interval* hull  # [quantities]

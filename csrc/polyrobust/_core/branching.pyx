@@ -1,4 +1,7 @@
-"""Pseudocost branching. Fractional integers come first, and are probed until their records are reliable."""
+"""Pseudocost branching. Fractional integers are probed until their records are reliable.
+
+They come first, unless an integer in a product promises far more.
+"""
 
 from libc.math cimport INFINITY, fabs, floor
 from libc.string cimport memset
@@ -8,6 +11,7 @@ from polyrobust._core.bounder cimport solve_box, work_of
 from polyrobust._core.clock cimport must_stop
 from polyrobust._core.graph cimport Graph
 from polyrobust._core.interval cimport clamp, finite, greatest, interval, least
+from polyrobust._core.program cimport Program
 from polyrobust._core.propagation cimport impose, narrow, propagate
 from polyrobust._core.split cimport LOPSIDED, NARROWEST, can_split, middle, split_near
 from polyrobust._core.warm cimport restore_snapshot, take_snapshot
@@ -31,12 +35,24 @@ cdef enum:
     FREE_PROBE_WORK = 10000000  # beyond this, probing gets at most half of all work
 
 
+cdef bint has_costly_products(const Graph* graph) noexcept nogil:
+    """With products only in the rows, as in cutting stock, the fractions are the better splits."""
+    cdef const Program* program = graph.program
+    return program.term_start[1] > 0 and program.term_atom[program.term_start[1] - 1] >= program.columns
+
+
+cdef bint has_integer_factors(const Bounder* bounder) noexcept nogil:
+    cdef int q
+    for q in range(bounder.graph.quantities):
+        if bounder.nonconvex[q] and bounder.graph.quantity[q].integer:
+            return True
+    return False
+
+
 cdef int prepare_brancher(Brancher* brancher, Arena arena, Bounder* bounder) except -1:
     cdef const Graph* graph = bounder.graph
-    cdef int q
     brancher.bounder = bounder
-    for q in range(graph.quantities):
-        brancher.has_wide_factors |= bounder.nonconvex[q] and graph.quantity[q].integer
+    brancher.blame_competes = has_costly_products(graph) and has_integer_factors(bounder)
     brancher.columns = graph.program.columns
     prepare_blame(&brancher.blame, arena, bounder)
     brancher.hull = <Interval*>arena.take(graph.quantities, sizeof(Interval))
@@ -239,7 +255,7 @@ cdef Choice choose_split(Brancher* brancher, Clock* clock, bint may_narrow) noex
     """A fraction may have nothing to do with the gap, while a product's factors lie at whole values."""
     cdef Choice choice = choose_candidate(brancher, clock, may_narrow)
     cdef Split fraction = brancher.chosen
-    if choice != CHOSEN or not (brancher.fractional and brancher.has_wide_factors):
+    if choice != CHOSEN or not (brancher.fractional and brancher.blame_competes):
         return choice
     gather_blamed(brancher)
     choose_candidate(brancher, clock, False)

@@ -127,17 +127,17 @@ cdef Interval add_terms(Lifter lifter, Squares squares, int function, int sign, 
 
 
 cdef Interval add_function(Lifter lifter, Squares squares, int function, int sign, int* factors) except *:
-    squares.replace_convex_blocks(function, sign)
+    squares.replace_blocks(function, sign)
     return add_terms(lifter, squares, function, sign, factors)
 
 
-cdef int add_convex_sides(Lifter lifter, Squares squares, int function, Interval sides, int defined,
-                          int* factors) except -1:
-    """A function that is bounded both ways keeps its products, and gets squares too for a side that is convex."""
+cdef int add_squared_sides(Lifter lifter, Squares squares, int function, Interval sides, int defined,
+                           int* factors) except -1:
+    """A function that is bounded both ways keeps its products, and gets squares too for a side that has them."""
     cdef Interval constant
     cdef int sign
     for sign in range(-1, 2, 2):
-        squares.replace_convex_blocks(function, sign)
+        squares.replace_blocks(function, sign)
         if squares.count == 0:
             continue
         constant = add_terms(lifter, squares, function, sign, factors)
@@ -172,13 +172,13 @@ cdef class Lifter(GraphBuilder):
         graph.steps = 0
         for j in range(program.variables, program.columns):
             self.close_definition(j, add_function(self, squares, definition_of(program, j), 0, factors))
-            add_convex_sides(self, squares, definition_of(program, j), interval(0, 0), j, factors)
+            add_squared_sides(self, squares, definition_of(program, j), interval(0, 0), j, factors)
         for row in range(1, 1 + program.rows):
             lower, upper = program.row_lower[row], program.row_upper[row]
             constant = add_function(self, squares, row, <int>finite(upper) - <int>finite(lower), factors)
             self.close_relation(sum_below(lower, -constant.hi), sum_above(upper, -constant.lo), row)
             if finite(lower) and finite(upper):
-                add_convex_sides(self, squares, row, interval(lower, upper), -1, factors)
+                add_squared_sides(self, squares, row, interval(lower, upper), -1, factors)
         graph.offset = add_function(self, squares, 0, 1, factors)
         j = self.close_relation(-INFINITY, INFINITY, 0)
         objective = graph.relation[j]

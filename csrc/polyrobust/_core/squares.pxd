@@ -3,7 +3,7 @@ from polyrobust._core.graph cimport GraphBuilder, Term
 
 
 cdef class Squares(Arena):
-    """Rewrites the convex blocks of a function's quadratic part as sums of squares of new quantities."""
+    """Rewrites blocks of a function's quadratic part as sums of squares of new quantities."""
 
     cdef GraphBuilder builder
     cdef unsigned char* replaced  # [the Program's terms]
@@ -28,4 +28,4 @@ cdef class Squares(Arena):
     cdef double* scale
     cdef double* remainder  # the coefficient of each member's own square
 
-    cdef int replace_convex_blocks(self, int function, int sign) except -1
+    cdef int replace_blocks(self, int function, int sign) except -1

@@ -1,6 +1,8 @@
-"""Convex quadratic forms as sums of squares, by a pivoted LDL' factorization whose residual is bounded.
+"""Semidefinite quadratic forms as sums of squares, by a pivoted LDL' factorization whose residual is bounded.
 
 Tangents of the squares then give a convex function's true minimum, where McCormick's rows would need branching.
+A concave form is replaced only if it is one square of two variables, as in a distance. A wider one does better
+with its products, which the products of rows can tighten.
 """
 
 from libc.math cimport INFINITY, fabs, floor, sqrt
@@ -40,7 +42,7 @@ cdef inline int leader_of(int* leader, int j) noexcept:
 
 
 cdef bint gather_members(Squares self, int first) noexcept:
-    """False if the block cannot be convex: it is a single column, or some member has no square."""
+    """False if the block cannot be semidefinite: it is a single column, or some member has no square."""
     cdef const Program* program = self.builder.graph.program
     cdef int a = 0, b = 0, k = first, squared = 0
     self.size = 0
@@ -206,7 +208,7 @@ cdef int replace_block(Squares self, int first, int sign) except -1:
     if rank < self.size:
         used = self.size
         rank = factorize(self, 0, used)
-    if (self.form[0] < 0 and 2 * rank > self.size) or not bound_residual(self, rank, used):
+    if (self.form[0] < 0 and (rank > 1 or self.size > 2)) or not bound_residual(self, rank, used):
         return 0
     emit_squares(self, rank)
     while k >= 0:
@@ -231,7 +233,7 @@ cdef class Squares(Arena):
             self.leader[j] = j
             self.index[j] = self.first_term[j] = -1
 
-    cdef int replace_convex_blocks(self, int function, int sign) except -1:
+    cdef int replace_blocks(self, int function, int sign) except -1:
         cdef const Program* program = self.builder.graph.program
         cdef int start = program.term_start[function], end = program.term_start[function + 1]
         cdef int a = 0, b = 0, i, k
