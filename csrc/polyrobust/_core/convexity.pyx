@@ -79,8 +79,7 @@ cdef bint exceeds(double* factor, const double* matrix, double* scratch, double 
 cdef double least_eigenvalue(double* factor, const double* matrix, double* scratch, int n) noexcept nogil:
     """A proven lower bound for a matrix with a diagonal of at most 2, or -1.
 
-    A Cholesky factorisation that runs to its end is exact for a matrix within (n
-                                                                                + 1) EPS / 2 times the trace.
+    A Cholesky factorisation that runs to its end is exact for a matrix within (n + 1) EPS / 2 times the trace.
     """
     cdef double level, error = 2 * (n + 4) * n * EPS
     if exceeds(factor, matrix, scratch, 0, n):
@@ -171,8 +170,7 @@ cdef int square_equalities(QpModel* model, bint only_binary) noexcept nogil:
 
 cdef inline void subtract_from_offset(QpModel* model, int form, double value) noexcept nogil:
     model.offset[form].mid -= value
-    model.offset[form].radius = (model.offset[form].radius + EPS * fabs(model.offset[form].mid)) * (1 + 2
-                                                                                                    * EPS)
+    model.offset[form].radius = (model.offset[form].radius + EPS * fabs(model.offset[form].mid)) * (1 + 2 * EPS)
 
 
 cdef struct Barrier:
@@ -209,12 +207,10 @@ cdef double take_newton_step(Barrier* barrier, double weight) noexcept nogil:
     cdef double length = 1, decrement = 0
     invert(barrier)
     for i in range(n):
-        barrier.step[i] = barrier.trial[i] = barrier.inverse[i * n
-                                                             + i] - 1 / weight if barrier.movable[i] else 0
+        barrier.step[i] = barrier.trial[i] = barrier.inverse[i * n + i] - 1 / weight if barrier.movable[i] else 0
         for j in range(i, n):
             barrier.newton[i * n + j] = (barrier.inverse[i * n + j] * barrier.inverse[i * n + j]
-                                         if barrier.movable[i] and barrier.movable[j] else 1.0 if i == j
-                                         else 0.0)
+                                         if barrier.movable[i] and barrier.movable[j] else 1.0 if i == j else 0.0)
     if not factorise(barrier.factor, barrier.newton, barrier.zeros, n):
         return -1
     solve(barrier.factor, barrier.step, n)

@@ -162,8 +162,7 @@ cdef void add_outer_product(QpModel* model, const Product* product) noexcept nog
             cell = model.column[a] * model.variables + model.column[b]
             term = left.mid * right.mid
             model.hessian[cell] += term
-            model.doubt[cell] += (left.radius * (fabs(right.mid) + right.radius) + fabs(left.mid)
-                                  * right.radius
+            model.doubt[cell] += (left.radius * (fabs(right.mid) + right.radius) + fabs(left.mid) * right.radius
                                   + EPS * (fabs(term) + fabs(model.hessian[cell])) + TINY)
 
 
