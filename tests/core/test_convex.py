@@ -164,3 +164,11 @@ def test_a_form_that_is_convex_only_along_the_equalities_is_taken():
     problem = pr.Problem(minimize=3 * x**2 + 3 * y**2 - z**2 + x * y, subject_to=[x + y - 2 * z == 4])
     assert is_taken(problem)
     assert assert_solves(problem, -14 / 3 + 1e-12).nodes == 1
+
+
+def test_a_quadratic_knapsack_is_not_shifted_unless_its_row_is_an_equality():
+    x, rng = pr.variables("x", 30, 0, 1, integer=True), np.random.default_rng(0)
+    profit, load = x @ np.triu(rng.integers(1, 100, (30, 30))) @ x, rng.integers(1, 50, 30) @ x
+    assert is_taken(pr.Problem(maximize=profit, subject_to=[load == 300]))
+    result = pr.solve(pr.Problem(maximize=profit, subject_to=[load <= 300]), node_limit=1000)
+    assert result.status == "optimal"

@@ -48,15 +48,50 @@ def test_only_many_nonconvex_monomials_call_for_the_recentred_bound(name):
     assert suits(LoadedProgram(program)) == (name in RECENTRED)
 
 
-def test_past_32_variables_only_a_quadratic_with_no_rows_gets_it():
-    x = pr.variables("x", 36, 0, 1)
-    rng = np.random.default_rng(0)
-    forms = [y @ (rng.normal(size=(12, 12)) @ y + rng.normal(size=12)) for y in (x[::3], x[1::3], x[2::3])]
-    whole = pr.Problem(minimize=sum(forms))
-    constrained = pr.Problem(minimize=sum(forms), subject_to=[x.sum() <= 9])
-    assert suits(LoadedProgram(compile_program(whole._tape)))
-    assert not suits(LoadedProgram(compile_program(constrained._tape)))
-    least, result = sum(pr.solve(pr.Problem(minimize=form)).objective for form in forms), pr.solve(whole)
+def blocks(count, size):
+    x, rng = pr.variables("x", count * size, 0, 1), np.random.default_rng(0)
+    groups = [x[first::count] for first in range(count)]
+    return x, [y @ (rng.normal(size=(size, size)) @ y + rng.normal(size=size)) for y in groups]
+
+
+@pytest.mark.parametrize(
+    ("count", "size", "rows", "expected"),
+    [
+        (3, 12, 0, True),
+        (3, 12, 5, True),
+        (3, 12, 19, False),
+        (12, 3, 0, False),
+        (5, 12, 0, True),
+        (5, 12, 5, False),
+    ],
+)
+def test_more_variables_and_more_rows_call_for_a_denser_quadratic(count, size, rows, expected):
+    x, forms = blocks(count, size)
+    limits = np.random.default_rng(1).normal(size=(rows, len(x))) @ x <= 1
+    program = compile_program(pr.Problem(minimize=sum(forms), subject_to=limits)._tape)
+    assert suits(LoadedProgram(program)) == expected
+
+
+def test_a_curved_equality_keeps_a_large_quadratic_on_the_lifted_lp():
+    _, forms = blocks(3, 12)
+    problem = pr.Problem(minimize=forms[0] + forms[1], subject_to=[forms[2] == 1])
+    assert not suits(LoadedProgram(compile_program(problem._tape)))
+
+
+def test_a_quadratic_in_over_32_variables_has_the_optimum_of_its_blocks():
+    _, forms = blocks(3, 12)
+    least = sum(pr.solve(pr.Problem(minimize=form)).objective for form in forms)
+    result = pr.solve(pr.Problem(minimize=sum(forms)))
     assert result.status == "optimal"
     assert result.objective == pytest.approx(least, rel=2e-4)
     assert result.global_bound <= least
+
+
+def test_rows_on_over_32_variables_keep_the_optimum_of_the_blocks():
+    x, forms = blocks(3, 12)
+    rows = [x[first::3].sum() <= 3.5 for first in range(3)]
+    parts = (pr.Problem(minimize=form, subject_to=[row]) for form, row in zip(forms, rows, strict=True))
+    least = sum(pr.solve(part, rel_gap=1e-7).objective for part in parts)
+    result = pr.solve(pr.Problem(minimize=sum(forms), subject_to=rows), node_limit=2000)
+    assert result.status == "optimal"
+    assert result.global_bound <= least == pytest.approx(result.objective, rel=2e-4)

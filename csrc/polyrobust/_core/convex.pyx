@@ -32,6 +32,7 @@ cdef int ROWS_PER_VARIABLE = 20
 cdef int LEAST_SHIFTED = 10  # fewer binaries are searched faster than their shifts are found
 cdef double LEAST_DENSITY = 0.2  # a sparser nonconvex form is bounded better by linearising its products
 cdef double ENOUGH_NEIGHBOURS = 8  # unless its binaries have this many on average
+cdef double MOST_PENALTIES = 0.5  # against the rewards, in a form that is not worth shifting
 cdef double WHOLE = 1e-7  # the distance from an integer at which a point is worth verifying
 cdef int ROUNDS = 4  # of solving and tightening one box
 cdef double TIGHT = 1e-9  # the share of a QP's value that its proof may lose without a second try
@@ -140,11 +141,29 @@ cdef int make_convex(QpModel* model, Strategy arena, bint along_equalities) exce
             for j in range(n):
                 pairs += j != i and model.hessian[i * n + j] != 0
     cdef bint is_dense = pairs >= binaries * least(LEAST_DENSITY * model.curved, ENOUGH_NEIGHBOURS)
-    if is_dense and binaries >= LEAST_SHIFTED and model.curved <= MOST_SHIFTED:
+    if is_dense and binaries >= LEAST_SHIFTED and model.curved <= MOST_SHIFTED and not is_attractive(model):
         shift_diagonal(model, arena)
         if not expand_hessian(model):
             return False
     return verify_convexity(model, arena)
+
+
+cdef bint is_attractive(const QpModel* model) noexcept nogil:
+    """Whether most products reward their factors for rising together, as in a quadratic knapsack.
+
+    Linearised products are then almost exact, while a shift is large unless an equality cancels it.
+    """
+    cdef const Program* program = model.program
+    cdef int i, j, n = model.variables
+    cdef double rewards = 0, penalties = 0
+    for i in range(1, 1 + program.rows):
+        if program.row_lower[i] == program.row_upper[i]:
+            return False
+    for i in range(n):
+        for j in range(i):
+            rewards += greatest(-model.hessian[i * n + j], 0)
+            penalties += greatest(model.hessian[i * n + j], 0)
+    return penalties < MOST_PENALTIES * rewards
 
 
 cdef bint proves_root(Convex* self, double* box) noexcept nogil:

@@ -4,10 +4,11 @@ The LP pays for each monomial, with a column, unless only convex quadratics hold
 for a full table, and splits a convex function as often as any other.
 """
 
+from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from polyrobust._core.arena cimport Arena
-from polyrobust._core.interval cimport finite, greatest
+from polyrobust._core.interval cimport finite, greatest, least
 from polyrobust._core.kernels cimport MAX_VARIABLES
 from polyrobust._core.program cimport LoadedProgram, Program
 from polyrobust._core.taylor cimport table_degree, table_terms
@@ -16,7 +17,13 @@ cdef int LEAST_MONOMIALS = 20
 cdef double LEAST_QUADRATIC_DENSITY = 0.3  # McCormick's envelopes are at their best on sparse products
 cdef double LEAST_PER_VARIABLE = 2.5
 cdef double MOST_TERMS_PER_MONOMIAL = 150
-cdef int MOST_CONSTRAINED = 32  # more variables than this only in a quadratic with no rows
+cdef int MOST_CONSTRAINED = 32  # more variables than this only in a quadratic
+# A quadratic also suits if its variables average this many neighbours. The vertex search grows exponentially
+# with the variables and is repeated for the multipliers, so both raise the demand.
+cdef double LEAST_NEIGHBOURS = 5
+cdef int FREE_VARIABLES = 24
+cdef double SQUARED_EXCESS_PER_NEIGHBOUR = 270
+cdef double ROWS_PER_REPEAT = 4
 cdef double FLATNESS = 1e-9  # an eigenvalue this far below 0, against the diagonal, still counts as convex
 
 
@@ -25,13 +32,31 @@ def suits(LoadedProgram loaded not None):
     cdef int degree = table_degree(program)
     if degree == 0 or program.monomials < LEAST_MONOMIALS:
         return False
-    if program.variables > MOST_CONSTRAINED and (degree > 2 or program.rows):
-        return False
-    cdef double terms = table_terms(program.variables, degree)
-    cdef double needed = greatest(LEAST_PER_VARIABLE * program.variables, terms / MOST_TERMS_PER_MONOMIAL)
-    if degree == 2:
-        needed = LEAST_QUADRATIC_DENSITY * terms
-    return count_nonconvex_monomials(program) >= greatest(needed, LEAST_MONOMIALS)
+    cdef double needed = greatest(needed_monomials(program, degree), LEAST_MONOMIALS)
+    return program.monomials >= needed and count_nonconvex_monomials(program) >= needed
+
+
+cdef double needed_monomials(const Program* program, int degree) noexcept:
+    cdef int n = program.variables
+    cdef double terms = table_terms(n, degree), excess = max(n - FREE_VARIABLES, 0)
+    if degree > 2:
+        return INFINITY if n > MOST_CONSTRAINED else greatest(LEAST_PER_VARIABLE * n, terms / MOST_TERMS_PER_MONOMIAL)
+    cdef double by_density = INFINITY if n > MOST_CONSTRAINED else LEAST_QUADRATIC_DENSITY * terms
+    if 2 * program.rows > n or has_curved_equality(program):
+        return by_density
+    cdef double more = excess * excess / SQUARED_EXCESS_PER_NEIGHBOUR * (1 + program.rows / ROWS_PER_REPEAT)
+    return least(by_density, (LEAST_NEIGHBOURS + more) * n / 2)
+
+
+cdef bint has_curved_equality(const Program* program) noexcept:
+    """Such as the balances of a pooling model, where the LP gains much from products of rows."""
+    cdef int f, last
+    for f in range(1, 1 + program.rows):
+        last = program.term_start[f + 1] - 1
+        if last >= program.term_start[f] and program.term_atom[last] >= program.columns:
+            if finite(program.row_lower[f]) and finite(program.row_upper[f]):
+                return True
+    return False
 
 
 cdef int count_nonconvex_monomials(const Program* program) except -1:
