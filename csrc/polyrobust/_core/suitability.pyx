@@ -8,6 +8,7 @@ from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from polyrobust._core.arena cimport Arena
+from polyrobust._core.cholesky cimport factorise
 from polyrobust._core.interval cimport finite, greatest, least
 from polyrobust._core.kernels cimport MAX_VARIABLES
 from polyrobust._core.program cimport LoadedProgram, Program
@@ -79,11 +80,11 @@ cdef bint is_convex_where_bounded(const Program* program, int f) noexcept:
 
 
 cdef bint is_convex_quadratic(const Program* program, int f, double sign) noexcept:
-    """By Cholesky's elimination on the lower triangle. No proof rests on the answer."""
-    cdef double form[MAX_VARIABLES][MAX_VARIABLES]
-    cdef double pivot, factor, largest = 1e-300
+    """No proof rests on the answer."""
+    cdef double form[MAX_VARIABLES * MAX_VARIABLES]
+    cdef double largest = 1e-80
     cdef int i, j, k, first, last, n = program.variables
-    memset(form, 0, n * sizeof(form[0]))
+    memset(form, 0, n * n * sizeof(double))
     for k in range(program.term_start[f], program.term_start[f + 1]):
         if program.term_atom[k] < program.columns:
             continue
@@ -91,16 +92,10 @@ cdef bint is_convex_quadratic(const Program* program, int f, double sign) noexce
         last = program.factor_start[program.term_atom[k] - program.columns + 1] - 1
         if last > first + 1 or program.factor_power[first] + (last > first) * program.factor_power[last] > 2:
             return False
-        i, j = program.factor_column[last], program.factor_column[first]
-        form[i][j] = sign * program.term_coefficient[k] * (1 if i == j else 0.5)
+        i, j = program.factor_column[first], program.factor_column[last]
+        form[i * n + j] = sign * program.term_coefficient[k] * (1 if i == j else 0.5)
     for i in range(n):
-        largest = greatest(largest, form[i][i])
-    for k in range(n):
-        pivot = form[k][k] + FLATNESS * largest
-        if not pivot > 0:
-            return False
-        for i in range(k + 1, n):
-            factor = form[i][k] / pivot
-            for j in range(k + 1, i + 1):
-                form[i][j] -= factor * form[j][k]
-    return True
+        largest = greatest(largest, form[i * n + i])
+    for i in range(n):
+        form[i * n + i] += FLATNESS * largest
+    return factorise(form, form, NULL, n)
