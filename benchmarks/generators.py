@@ -62,6 +62,16 @@ def box_qp(variables: int, density: float = 0.5, seed: int = 0) -> pr.Problem:
     return pr.Problem(minimize=quadratic + _uniform(rng, -50, 50, variables) @ x)
 
 
+def ball_qp(variables: int, rows: int = 0, seed: int = 0) -> pr.Problem:
+    """A dense indefinite quadratic on the unit ball, cut by linear rows."""
+    rng = random.Random(seed)
+    x = pr.variables("x", variables, -1, 1)
+    exponents = monomials(rng, variables, 2, None)
+    objective = pr.signomial(_uniform(rng, -1, 1, len(exponents)), exponents, x)
+    cuts = [_uniform(rng, -1, 1, variables) @ x <= 0.3 for _ in range(rows)]
+    return pr.Problem(minimize=objective, subject_to=[x @ x <= 1, *cuts])
+
+
 def pooling(sources: int, pools: int, products: int, qualities: int = 1, seed: int = 0) -> pr.Problem:
     """Blends sources through pools into products with limits on impurities, for the most profit."""
     rng = random.Random(seed)
@@ -131,6 +141,7 @@ SUITES: dict[str, dict[str, Maker]] = {
         [(3, 4), (3, 7), (4, 4), (4, 6), (5, 5), (6, 3), (6, 4), (8, 3), (8, 4, 150)],
     ),
     "boxqp": _family("boxqp", box_qp, [(10,), (15,), (20,), (25,), (30,), (40,)]),
+    "ball": _family("ball", ball_qp, [(8, 0), (8, 3), (15, 0), (15, 3), (30, 0), (30, 3)]),
     "pooling": _family(
         "pooling",
         pooling,

@@ -10,6 +10,7 @@ from polyrobust._core.implied import implied_bounds
 from polyrobust._core.lifted import LiftedStrategy
 from polyrobust._core.program import LoadedProgram
 from polyrobust._core.recentred import RecentredStrategy
+from polyrobust._core.semidefinite import with_semidefinite
 from polyrobust._core.strategy import Strategy
 from polyrobust._core.suitability import suits
 from polyrobust._monotonic import MonotonicStrategy, reformulate
@@ -45,4 +46,4 @@ def make_strategy(loaded: LoadedProgram, options: Options) -> Strategy:
         or discrete_strategy(loaded, only_if_quick=False)
     ):
         return special
-    return RecentredStrategy(loaded) if suits(loaded) else LiftedStrategy(loaded)
+    return with_semidefinite(loaded, RecentredStrategy(loaded) if suits(loaded) else LiftedStrategy(loaded))
