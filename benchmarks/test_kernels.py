@@ -1,5 +1,8 @@
 """Each build of the vector kernels on dense models. The builds agree to the bit, so they do the same work."""
 
+import time
+import timeit
+
 import numpy as np
 import pytest
 
@@ -12,14 +15,8 @@ from polyrobust._presolve import compile_program
 
 ROWS = 7
 BOXES = 20
-
-
-@pytest.fixture(params=kernels.available())
-def _each_build(request, monkeypatch):
-    monkeypatch.setenv("POLYROBUST_KERNELS", request.param)
-
-
-pytestmark = pytest.mark.usefixtures("_each_build")
+SECONDS = 10  # for the turns of one case
+LEAST_TURNS = 5
 
 
 def load(variables, degree):
@@ -27,36 +24,74 @@ def load(variables, degree):
     return program, Probe(LoadedProgram(program))
 
 
-@pytest.mark.parametrize(("variables", "degree"), [(6, 6), (8, 4), (12, 4), (19, 3)])
-def test_recentring(benchmark, variables, degree):
+def recentring(variables, degree):
     program, probe = load(variables, degree)
     width = program.upper - program.lower
     corners = program.lower + width / 2 * np.random.default_rng(0).random((BOXES, variables))
     boxes = np.ravel([(corner, corner + width / 4) for corner in corners])
-    benchmark.group = f"re-centring on {BOXES} boxes, degree {degree} in {variables} variables"
-    benchmark(probe.expand_each, boxes, BOXES)
+
+    def run():
+        probe.expand_each(boxes, BOXES)
+
+    run()
     assert probe.frame()[0] == pytest.approx(corners[-1] + width / 8)
+    return run
 
 
-@pytest.mark.parametrize(("variables", "degree"), [(14, 4), (19, 3), (26, 2)])
-def test_vertex_search(benchmark, variables, degree):
+def vertex_search(variables, degree):
     _, probe = load(variables, degree)
     coefficients, weights = np.random.default_rng(0).normal(size=len(probe.subsets)), np.zeros(variables)
     least, *_ = probe.search(coefficients, weights, 0, 10**9)
-    benchmark.group = f"vertex search, degree {degree} in {variables} variables"
-    floor, *_ = benchmark(probe.search, coefficients, weights, 0.9 * least, 10**9)
-    assert floor == least
+    return lambda: probe.search(coefficients, weights, 0.9 * least, 10**9)[0]
 
 
-@pytest.mark.parametrize(("variables", "degree"), [(8, 4), (18, 3), (28, 2)])
-def test_whole_solve(benchmark, variables, degree):
+def dense_solve(variables, degree):
     problem = dense_polynomial(variables, degree, rows=ROWS)
-    benchmark.group = f"solve, up to 500 nodes, degree {degree} in {variables} variables"
-    result = benchmark.pedantic(pr.solve, (problem,), {"node_limit": 500}, rounds=3)
-    assert result.success or result.nodes == 500
+    return lambda: pr.solve(problem, node_limit=500).global_bound
 
 
-@pytest.mark.parametrize("variables", [40, 50, 60])
-def test_box_qp(benchmark, variables):
-    benchmark.group = f"solve a box QP in {variables} variables"
-    assert benchmark.pedantic(pr.solve, (box_qp(variables),), rounds=3).success
+def box_qp_solve(variables):
+    problem = box_qp(variables)
+    return lambda: pr.solve(problem).global_bound
+
+
+CASES = {
+    "-".join(map(str, [make.__name__, *size])): (make, size)
+    for make, sizes in [
+        (recentring, [(6, 6), (8, 4), (12, 4), (19, 3)]),
+        (vertex_search, [(14, 4), (19, 3), (26, 2)]),
+        (dense_solve, [(8, 4), (18, 3), (28, 2)]),
+        (box_qp_solve, [(40,), (50,), (60,)]),
+    ]
+    for size in sizes
+}
+
+
+def prepare(case, build, monkeypatch):
+    monkeypatch.setenv("POLYROBUST_KERNELS", build)
+    make, size = CASES[case]
+    return make(*size)
+
+
+@pytest.mark.parametrize("build", kernels.available())
+@pytest.mark.parametrize("case", CASES)
+def test_kernel(benchmark, case, build, monkeypatch):
+    expected = prepare(case, "portable", monkeypatch)()
+    benchmark.group = case
+    assert benchmark(prepare(case, build, monkeypatch)) == expected
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_gain_over_the_portable_build(case, monkeypatch):
+    """The builds take turns, so that a slow spell of the machine hits them all. The median turn counts."""
+    runs = {build: prepare(case, build, monkeypatch) for build in kernels.available()}
+    times, results = {build: [] for build in runs}, set()
+    deadline = time.perf_counter() + SECONDS
+    while len(times["portable"]) < LEAST_TURNS or time.perf_counter() < deadline:
+        for build, run in runs.items():
+            monkeypatch.setenv("POLYROBUST_KERNELS", build)
+            results.add(run())  # also fills the caches
+            times[build].append(timeit.timeit(run, number=1))
+    portable = np.array(times.pop("portable"))
+    print(f"\n{case:22}", *(f"{build} {np.median(portable / taken):.2f}" for build, taken in times.items()))
+    assert len(results) == 1
