@@ -42,17 +42,35 @@ def vertex_search(variables, degree):
     _, probe = load(variables, degree)
     coefficients, weights = np.random.default_rng(0).normal(size=len(probe.subsets)), np.zeros(variables)
     least, *_ = probe.search(coefficients, weights, 0, 10**9)
-    return lambda: probe.search(coefficients, weights, 0.9 * least, 10**9)[0]
+
+    def run():
+        floor, *_ = probe.search(coefficients, weights, 0.9 * least, 10**9)
+        assert floor == least
+        return floor
+
+    return run
 
 
 def dense_solve(variables, degree):
     problem = dense_polynomial(variables, degree, rows=ROWS)
-    return lambda: pr.solve(problem, node_limit=500).global_bound
+
+    def run():
+        result = pr.solve(problem, node_limit=500)
+        assert result.success or result.nodes == 500
+        return result.global_bound
+
+    return run
 
 
 def box_qp_solve(variables):
     problem = box_qp(variables)
-    return lambda: pr.solve(problem).global_bound
+
+    def run():
+        result = pr.solve(problem)
+        assert result.success
+        return result.global_bound
+
+    return run
 
 
 CASES = {
