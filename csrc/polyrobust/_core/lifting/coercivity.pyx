@@ -2,15 +2,19 @@
 
 Let each unbounded x have a leading term c |x|**p, and let r be the largest of those. Then |x| <= (r / c)**(1 / p),
 any other term is at least -A r**t for some A and t, and with every t < 1 the row fails for all large r.
+
+The definition of an intermediate with a bound counts as a row. If it is a curve in one column, its range is found too.
 """
 
 from libc.math cimport INFINITY, fabs, pow
 
 from polyrobust._core.base.interval cimport Interval, interval, is_odd, magnitude, multiply, power
-from polyrobust._core.base.rounding cimport finite, greatest
-from polyrobust._core.lifting.fbbt cimport narrow
+from polyrobust._core.base.rounding cimport finite, greatest, sum_above, sum_below
+from polyrobust._core.lifting.fbbt cimport narrow, propagate
+from polyrobust._core.lifting.graph cimport SUM, Graph, Operation, Relation, Term
+from polyrobust._core.lifting.univariate cimport least_of_sum
 from polyrobust._core.model.atoms cimport factors_of
-from polyrobust._core.model.program cimport Program
+from polyrobust._core.model.program cimport Program, definition_of
 
 cdef double SAFETY = 1.001  # far more than all the rounding here
 cdef double LARGEST_SHARE = 0.99
@@ -112,26 +116,68 @@ cdef bint cut_tail(Propagator* propagator, Tail* tail, double side) noexcept nog
     return feasible
 
 
+cdef bint cut_both_tails(Propagator* propagator, Tail* tail, int function, double lower, double upper) noexcept nogil:
+    cdef const Program* program = tail.program
+    if program.term_start[function + 1] == program.term_start[function] \
+            or program.term_atom[program.term_start[function + 1] - 1] < program.columns:
+        return True
+    tail.function, tail.sign = function, 1
+    if not cut_tail(propagator, tail, upper):
+        return False
+    tail.sign = -1
+    return cut_tail(propagator, tail, -lower)
+
+
+cdef bint bound_curve(Propagator* propagator, const Operation* curve) noexcept nogil:
+    """For a sum of powers that, with an exact multiple of its base, makes up an intermediate."""
+    cdef const Graph* graph = propagator.graph
+    cdef const Relation* relation
+    cdef const Term* term
+    cdef Interval x = propagator.bounds[curve.a]
+    cdef double slope, low, high
+    cdef int k, step
+    for k in range(propagator.watch_start[curve.result], propagator.watch_start[curve.result + 1]):
+        step = graph.step[propagator.watcher[k]]
+        if step >= 0:
+            continue
+        relation = &graph.relation[~step]
+        term = graph.term + relation.start
+        if relation.defined < 0 or term.quantity != curve.result or term.coefficient != 1 or term.radius != 0:
+            continue
+        slope = 0
+        if relation.end - relation.start == 3 and term[1].quantity == curve.a and term[1].radius == 0:
+            slope = term[1].coefficient
+        elif relation.end - relation.start != 2:
+            continue
+        low = least_of_sum(graph, curve, 1, slope, x, &propagator.work)
+        high = -least_of_sum(graph, curve, -1, -slope, x, &propagator.work)
+        return narrow(propagator, relation.defined, sum_below(low, -relation.upper), sum_above(high, -relation.lower))
+    return True
+
+
 cdef bint cut_tails(Propagator* propagator, double* scratch) noexcept nogil:
-    cdef const Program* program = propagator.graph.program
-    cdef Tail tail = Tail(program, propagator.bounds, 0, 1, scratch, scratch + program.columns)
+    cdef const Graph* graph = propagator.graph
+    cdef const Program* program = graph.program
+    cdef const Interval* bounds = propagator.bounds
+    cdef Tail tail = Tail(program, bounds, 0, 1, scratch, scratch + program.columns)
     cdef int j
     cdef bint wide = False
     for j in range(program.columns):
-        wide = wide or is_wide(propagator.bounds[j])
+        wide = wide or is_wide(bounds[j])
     if not wide:
         return True
     propagator.work += 20 * program.term_start[1 + program.rows]
-    if not cut_tail(propagator, &tail, propagator.cutoff):
+    for j in range(graph.operations):
+        if graph.operation[j].kind == SUM and is_wide(bounds[graph.operation[j].a]) \
+                and not bound_curve(propagator, &graph.operation[j]):
+            return False
+    if not (propagate(propagator) and cut_tail(propagator, &tail, propagator.cutoff)):
         return False
     for j in range(1, 1 + program.rows):
-        if program.term_start[j + 1] == program.term_start[j] \
-                or program.term_atom[program.term_start[j + 1] - 1] < program.columns:
-            continue
-        tail.function, tail.sign = j, 1
-        if not cut_tail(propagator, &tail, program.row_upper[j]):
+        if not cut_both_tails(propagator, &tail, j, program.row_lower[j], program.row_upper[j]):
             return False
-        tail.sign = -1
-        if not cut_tail(propagator, &tail, -program.row_lower[j]):
+    for j in range(program.columns - 1, program.variables - 1, -1):
+        if program.applied[j] == 0 \
+                and not cut_both_tails(propagator, &tail, definition_of(program, j), bounds[j].lo, bounds[j].hi):
             return False
     return True

@@ -14,3 +14,6 @@ cdef double sum_at(const Graph* graph, const Operation* operation, double x) noe
 # A line below sign * the sum on x, which supports its convex envelope near `touch`.
 cdef Line line_below_sum(const Graph* graph, const Operation* operation, double sign, Interval x, double touch,
                          long long* work) noexcept nogil
+# A number below sign * the sum + slope * x, on an interval that may be infinite.
+cdef double least_of_sum(const Graph* graph, const Operation* operation, double sign, double slope, Interval x,
+                         long long* work) noexcept nogil

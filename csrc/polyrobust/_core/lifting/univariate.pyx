@@ -3,9 +3,9 @@
 The slope comes from samples. The intercept is proved by a small branch and bound in one dimension.
 """
 
-from libc.math cimport INFINITY, fabs, floor
+from libc.math cimport INFINITY, fabs, floor, pow
 
-from polyrobust._core.base.interval cimport interval, magnitude, raised
+from polyrobust._core.base.interval cimport interval, is_odd, magnitude, raised
 from polyrobust._core.base.rounding cimport EPS, UNDERFLOW, clamp, greatest, least
 from polyrobust._core.lifting.graph cimport Relation
 
@@ -177,3 +177,43 @@ cdef Line line_below_sum(const Graph* graph, const Operation* operation, double 
     work[0] += 300 * curve.count
     return Line(slope, bound_below(&curve, slope, x, low, ACCURACY * least(high - low, 100 * size + 1)
                                    + 8 * curve.rounding * (size + fabs(slope * left)), work))
+
+
+cdef double bound_tail(const Curve* curve, double slope, double side, double* reach) noexcept nogil:
+    """Below the curve + slope * x wherever side * x >= reach, which it raises until the leading term wins there."""
+    cdef double others = fabs(slope), second = 1
+    cdef int k, first = 0
+    for k in range(curve.count):
+        first = k if curve.power[k] > curve.power[first] else first
+    for k in range(curve.count):
+        if k != first:
+            others, second = others + fabs(curve.coefficient[k]), greatest(second, curve.power[k])
+    cdef double p = curve.power[first], c = curve.coefficient[first] * (side if is_odd(p) else 1)
+    if not (c > 0 and p > second + 0.1):
+        return -INFINITY
+    reach[0] = greatest(reach[0], 2 * greatest(1, pow(2 * others / c, 1 / (p - second))))
+    return 0.49 * c * pow(least(reach[0], FARTHEST), p) if reach[0] < INFINITY else -INFINITY
+
+
+cdef double least_of_sum(const Graph* graph, const Operation* operation, double sign, double slope, Interval x,
+                         long long* work) noexcept nogil:
+    cdef Curve curve
+    cdef double reach, lowest = INFINITY, best = INFINITY, size = fabs(slope)
+    cdef int i
+    load_curve(&curve, graph, operation, sign)
+    if x.hi > FARTHEST:
+        reach = x.lo
+        lowest = bound_tail(&curve, slope, 1, &reach)
+        x.hi = reach
+    if x.lo < -FARTHEST:
+        reach = -x.hi
+        lowest = least(lowest, bound_tail(&curve, slope, -1, &reach))
+        x.lo = -reach
+    if lowest == -INFINITY or x.lo == x.hi:
+        return lowest if lowest < INFINITY else -INFINITY
+    for i in range(SAMPLES + 1):
+        reach = x.lo + (x.hi - x.lo) * i / SAMPLES
+        best = least(best, value_at(&curve, reach) + slope * reach)
+    for i in range(curve.count):
+        size += fabs(curve.coefficient[i])
+    return least(lowest, bound_below(&curve, -slope, x, best, ACCURACY * least(size, 1 + fabs(best)), work))

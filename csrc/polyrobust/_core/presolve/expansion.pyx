@@ -14,6 +14,8 @@ from polyrobust._errors import ModelError
 
 cdef enum:
     EXPANSION_LIMIT = 200000  # the products of two terms that `expand` may spend on one product or power
+    MOST_FORM_TERMS = 6  # of a linear sum, and the degree of a polynomial that is recognized as one in that sum
+    HIGHEST_DEGREE = 4
 
 
 cdef bint should_multiply_out(const Monomial* monomial, Sum other) noexcept:
@@ -57,6 +59,8 @@ cdef int multiply_sums(Algebra algebra, Ball scale, Sum* operands, int count, bi
             not algebra.keeps_sums and should_multiply_out(monomial, operands[0])
             and not is_factor(algebra, operands[0], monomial))):
         return multiply_out(algebra, result[0], operands[0], result)
+    if sums == 1 and monomial.count == 1 and rewrite_in(algebra, monomial.factors[0].column, operands):
+        return multiply_out(algebra, result[0], operands[0], result)
     # A shifted variable times a linear sum of several is multiplied out like the variable itself.
     for i in range(2 if sums == 2 and monomial.count == 0 and not (expand or algebra.keeps_sums) else 0):
         if variables_in(operands[i]) == 1 and variables_in(operands[1 - i]) > 1:
@@ -83,6 +87,61 @@ cdef bint is_factor(Algebra algebra, Sum signomial, const Monomial* monomial) no
         if monomial.factors[i].column == column:
             return True
     return False
+
+
+cdef Ball coefficient_of_power(Sum signomial, const Column* column, int power) noexcept:
+    cdef const Monomial* monomial
+    cdef int i
+    for i in range(signomial.count):
+        monomial = signomial.terms[i].monomial
+        if monomial.count == 1 and monomial.factors[0].column == column and monomial.factors[0].power.mid == power:
+            return signomial.terms[i].coefficient
+    return exact(0)
+
+
+cdef bint is_exact_and_moderate(Sum signomial) noexcept:
+    cdef int i
+    for i in range(signomial.count):
+        if signomial.terms[i].coefficient.radius != 0 or not 1e-9 < fabs(signomial.terms[i].coefficient.mid) < 1e9:
+            return False
+    return True
+
+
+cdef bint rewrite_in(Algebra algebra, Column* column, Sum* signomial) except -1:
+    """Makes a sum a polynomial in the column, if that stands for a linear sum of several and it is exactly one.
+
+    So (x + y)**2 * (x**2 + 2 x y + y**2 - 1) becomes s**4 - s**2, which is a curve in one column.
+    """
+    cdef Sum power, rest = signomial[0], form = column.formula
+    if not (column.defined and column.applied == 0 and 1 < variables_in(form) and form.count <= MOST_FORM_TERMS
+            and variables_in(rest) == 0 and is_exact_and_moderate(form) and is_exact_and_moderate(rest)):
+        return False
+    cdef SumTerm leader = form.terms[form.terms[0].monomial.count == 0]
+    cdef Ball[HIGHEST_DEGREE + 1] weight
+    cdef const Monomial* monomial
+    cdef int k
+    for k in range(HIGHEST_DEGREE, 0, -1):
+        weight[k] = over(coefficient_of_power(rest, leader.monomial.factors[0].column, k),
+                         raise_by_squaring(leader.coefficient, k))
+        if weight[k].radius != 0:
+            return False
+        if weight[k].mid != 0:
+            algebra.single_term(algebra.one, exact(-weight[k].mid), &power)
+            expand_product(algebra, &form, 1, k, &power)
+            algebra.push_sum(rest, exact(1))
+            algebra.push_sum(power, exact(1))
+            algebra.close_sum(&rest)
+    for k in range(rest.count):
+        monomial = rest.terms[k].monomial
+        if monomial.count > 1 or (monomial.count == 1 and monomial.factors[0].column != column):
+            return False
+    algebra.push_sum(rest, exact(1))
+    for k in range(1, HIGHEST_DEGREE + 1):
+        if weight[k].mid != 0:
+            algebra.push_factor(column, exact(k))
+            algebra.push_term(algebra.close_monomial(), weight[k])
+    algebra.close_sum(signomial)
+    return True
 
 
 cdef int multiply_out(Algebra algebra, Sum a, Sum b, Sum* result) except -1:
