@@ -1,5 +1,6 @@
 # The lifted strategy's one entry to the cuts.
 
+from polyrobust._core.cuts.minors cimport Minors
 from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.cuts.aggregation cimport Aggregator
 from polyrobust._core.cuts.cones cimport Cones
@@ -16,6 +17,7 @@ cdef struct Separators:
     Aggregator aggregator
     Prober prober
     Cones cones
+    Minors minors
     OddCycles cycles
     Perspectives perspectives
 

@@ -8,6 +8,7 @@ from polyrobust._core.base.clock cimport must_stop
 from polyrobust._core.base.rounding cimport finite
 from polyrobust._core.cuts.aggregation cimport prepare_aggregator, round_aggregated_rows
 from polyrobust._core.cuts.cones cimport prepare_cones, separate_cones
+from polyrobust._core.cuts.minors cimport prepare_minors, separate_minors
 from polyrobust._core.cuts.mir cimport add_rounding_cuts, has_fraction, prepare_rounder
 from polyrobust._core.cuts.odd_cycles cimport prepare_odd_cycles, round_along_edges, separate_odd_cycles
 from polyrobust._core.cuts.perspective cimport prepare_perspectives, separate_perspectives
@@ -41,6 +42,7 @@ cdef void separate(void* state) noexcept nogil:
             separators.perspectives.switched[k].touch = 0
     if separators.cycles.vertices:
         separate_odd_cycles(&separators.cycles, &separators.bounder.lazy)
+    separate_minors(&separators.minors, &separators.bounder.lazy)
     separate_cones(&separators.cones, &separators.bounder.lazy)
     separate_perspectives(&separators.perspectives, &separators.bounder.lazy)
 
@@ -56,10 +58,11 @@ cdef int prepare_separators(Separators* separators, Arena arena, Bounder* bounde
     prepare_rounder(&separators.rounder, arena, bounder)
     prepare_aggregator(&separators.aggregator, arena, &separators.rounder)
     prepare_prober(&separators.prober, arena, bounder)
+    prepare_minors(&separators.minors, arena, bounder.graph)
     prepare_cones(&separators.cones, arena, bounder.graph)
     prepare_odd_cycles(&separators.cycles, arena, bounder.graph)
     prepare_perspectives(&separators.perspectives, arena, &bounder.propagator)
-    if separators.cycles.vertices or separators.perspectives.count or separators.cones.count:
+    if separators.cycles.vertices or separators.perspectives.count or separators.cones.count or separators.minors.count:
         bounder.lazy.separate, bounder.lazy.separators = separate, separators
     if is_mostly_edges(separators):
         bounder.relaxation.lp.patience = STALLS_AMONG_EDGES

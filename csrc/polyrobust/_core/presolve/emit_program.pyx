@@ -11,6 +11,7 @@ from polyrobust._core.base.rounding cimport clamp
 from polyrobust._core.model.program cimport EQUALITY, PINNED, LoadedProgram
 from polyrobust._core.presolve.applications cimport rewrite_product_of_ratios
 from polyrobust._core.presolve.divisor_signs cimport settle_divisor_signs
+from polyrobust._core.presolve.recentring cimport recentre_observations
 from polyrobust._core.presolve.signomials cimport (
     Algebra, Column, Monomial, Sum, SumTerm, is_linear, range_of_definition, term_of,
 )
@@ -47,6 +48,7 @@ def lay_out(Draft draft not None, bint drop_unused):
     settle_divisor_signs(draft, drop_unused)
     if drop_unused:
         rewrite_product_of_ratios(draft.algebra, &draft.rows[0].body)
+        recentre_observations(draft)
     cdef Layout layout = Layout(draft)
     layout.collect_used()
     if drop_unused:

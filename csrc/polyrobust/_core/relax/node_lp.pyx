@@ -23,6 +23,7 @@ from polyrobust._core.relax.cut_pool cimport (
 from polyrobust._core.relax.mccormick cimport (
     Envelope, build_relaxation, follow_box, measure_violations, move_tangent, solve_relaxation,
 )
+from polyrobust._core.relax.tangent_slack cimport tighten_by_tangents
 from polyrobust._core.relax.warm_start cimport prepare_snapshot
 
 cdef double WORTHWHILE = 0.05  # the share of the gap that a round has to promise, and then to gain
@@ -190,4 +191,4 @@ cdef bint tighten_by_reduced_costs(Bounder* bounder) noexcept nogil:
         if not (narrow(&bounder.propagator, j, -INFINITY, above(lp.lower[j] + reach)) if lp.reduced[j] > 0 else
                 narrow(&bounder.propagator, j, below(lp.upper[j] - reach), INFINITY)):
             return False
-    return propagate(&bounder.propagator)
+    return tighten_by_tangents(&bounder.relaxation, room) and propagate(&bounder.propagator)

@@ -12,6 +12,7 @@ from libc.string cimport memcpy
 from polyrobust._core.base.interval cimport Interval
 from polyrobust._core.base.rounding cimport clamp, finite
 from polyrobust._core.cuts.choices cimport tabulate_choices
+from polyrobust._core.cuts.minors cimport add_partner_squares
 from polyrobust._core.cuts.separation cimport Separators, cut_root, prepare_separators, round_by_structure
 from polyrobust._core.lifting.estimator_sides cimport mark_needs
 from polyrobust._core.lifting.fbbt cimport Propagator, prepare_propagator, propagate, set_cutoff, wake_all
@@ -218,6 +219,7 @@ cdef bint strengthen(Lifter lifter, Propagator* propagator, Strategy arena) exce
     mark_needs(propagator)
     tabulate_choices(lifter, propagator)
     add_multiples(lifter, propagator)
+    add_partner_squares(lifter)
     add_logarithms(lifter)
     add_power_chains(lifter)
     return lifter.graph.steps == lifter.graph.model_steps or settle_domains(propagator, arena, &lifter.graph)
