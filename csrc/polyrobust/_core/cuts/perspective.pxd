@@ -2,6 +2,7 @@
 
 from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.base.interval cimport Interval
+from polyrobust._core.functions.rule cimport Line
 from polyrobust._core.lifting.fbbt cimport Propagator
 from polyrobust._core.lifting.graph cimport Graph
 from polyrobust._core.relax.cut_pool cimport Lazy
@@ -28,5 +29,7 @@ cdef struct Perspectives:
     int count
 
 
+cdef bint is_convex_curve(const Graph* graph, int index, int sign) noexcept  # sign * that operation, if there is one
+cdef Line tangent_of(const Graph* graph, const Switched* switched, double touch) noexcept nogil
 cdef int prepare_perspectives(Perspectives* perspectives, Arena arena, const Propagator* propagator) except -1
 cdef void separate_perspectives(Perspectives* perspectives, Lazy* lazy) noexcept nogil

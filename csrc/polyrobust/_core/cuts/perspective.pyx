@@ -14,7 +14,7 @@ from polyrobust._core.base.interval cimport add, interval, multiply
 from polyrobust._core.base.rounding cimport TINY, above, below, clamp, finite, sum_above
 from polyrobust._core.cuts.row_patterns cimport Pair, is_packing, read_pair, relation_at
 from polyrobust._core.functions.rule cimport mirrored
-from polyrobust._core.lifting.envelopes cimport CONVEX, Line, line_below, shape_of
+from polyrobust._core.lifting.envelopes cimport CONVEX, line_below, shape_of
 from polyrobust._core.lifting.graph cimport FUNCTION, OVER, POWER, UNDER, Operation, Relation, is_binary
 from polyrobust._core.relax.cut_pool cimport add_to_cut, discard_cut, finish_cut
 
@@ -65,7 +65,7 @@ cdef int binary_of(const Propagator* propagator, int z) noexcept:
     return -1
 
 
-cdef inline bint is_convex_curve(const Graph* graph, int index, int sign) noexcept:
+cdef bint is_convex_curve(const Graph* graph, int index, int sign) noexcept:
     if index < 0:
         return False
     cdef const Operation* operation = &graph.operation[index]
@@ -176,7 +176,7 @@ cdef int prepare_perspectives(Perspectives* perspectives, Arena arena, const Pro
     return 0
 
 
-cdef inline Line tangent_of(const Graph* graph, const Switched* switched, double touch) noexcept nogil:
+cdef Line tangent_of(const Graph* graph, const Switched* switched, double touch) noexcept nogil:
     cdef const Operation* operation = &graph.operation[switched.operation]
     return line_below(operation, switched.sign, graph.quantity[operation.a].domain, touch, False)
 

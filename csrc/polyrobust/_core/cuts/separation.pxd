@@ -4,6 +4,7 @@ from polyrobust._core.cuts.minors cimport Minors
 from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.cuts.aggregation cimport Aggregator
 from polyrobust._core.cuts.cones cimport Cones
+from polyrobust._core.cuts.load_hulls cimport LoadHulls
 from polyrobust._core.cuts.mir cimport MirSeparator
 from polyrobust._core.cuts.odd_cycles cimport OddCycles
 from polyrobust._core.cuts.perspective cimport Perspectives
@@ -20,6 +21,7 @@ cdef struct Separators:
     Minors minors
     OddCycles cycles
     Perspectives perspectives
+    LoadHulls hulls
 
 
 # From here on, the cut pool asks the separators of structure for cuts in every round of every box.

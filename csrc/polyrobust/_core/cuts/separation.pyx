@@ -8,6 +8,7 @@ from polyrobust._core.base.clock cimport must_stop
 from polyrobust._core.base.rounding cimport finite
 from polyrobust._core.cuts.aggregation cimport prepare_aggregator, round_aggregated_rows
 from polyrobust._core.cuts.cones cimport prepare_cones, separate_cones
+from polyrobust._core.cuts.load_hulls cimport forget_subsets, prepare_hulls, separate_hulls
 from polyrobust._core.cuts.minors cimport prepare_minors, separate_minors
 from polyrobust._core.cuts.mir cimport add_rounding_cuts, has_fraction, prepare_rounder
 from polyrobust._core.cuts.odd_cycles cimport prepare_odd_cycles, round_along_edges, separate_odd_cycles
@@ -38,6 +39,7 @@ cdef void separate(void* state) noexcept nogil:
     cdef int k
     if separators.bounder.lazy.next_serial == 0:  # a new search must not depend on those before it
         separators.cycles.next_source = 0
+        forget_subsets(&separators.hulls)
         for k in range(separators.perspectives.count):
             separators.perspectives.switched[k].touch = 0
     if separators.cycles.vertices:
@@ -45,6 +47,7 @@ cdef void separate(void* state) noexcept nogil:
     separate_minors(&separators.minors, &separators.bounder.lazy)
     separate_cones(&separators.cones, &separators.bounder.lazy)
     separate_perspectives(&separators.perspectives, &separators.bounder.lazy)
+    separate_hulls(&separators.hulls)
 
 
 cdef inline bint is_mostly_edges(const Separators* separators) noexcept nogil:
@@ -62,7 +65,9 @@ cdef int prepare_separators(Separators* separators, Arena arena, Bounder* bounde
     prepare_cones(&separators.cones, arena, bounder.graph)
     prepare_odd_cycles(&separators.cycles, arena, bounder.graph)
     prepare_perspectives(&separators.perspectives, arena, &bounder.propagator)
-    if separators.cycles.vertices or separators.perspectives.count or separators.cones.count or separators.minors.count:
+    prepare_hulls(&separators.hulls, arena, bounder, &separators.perspectives)
+    if (separators.cycles.vertices or separators.perspectives.count or separators.cones.count
+            or separators.minors.count or separators.hulls.count):
         bounder.lazy.separate, bounder.lazy.separators = separate, separators
     if is_mostly_edges(separators):
         bounder.relaxation.lp.patience = STALLS_AMONG_EDGES
