@@ -16,7 +16,7 @@ _core.linalg
 _core.functions _core.lp _core.node
 _core.model
 _core.presolve _core.verify _core.nlp _core.lifting
-_core.heuristics _core.relax _core.logspace
+_core.heuristics _core.relax _core.logspace _core.duality
 _core.cuts _core.symmetry
 _core.strategies.*
 _core.search _core.embedding

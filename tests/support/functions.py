@@ -100,6 +100,10 @@ def _operate(op, number, weights, operands):
 
 def program_values(program, point):
     """The objective and the rows, with each coefficient at its centre."""
+    return columns_and_values(program, point)[1]
+
+
+def columns_and_values(program, point):
     columns = []
 
     def atom_value(atom):
@@ -123,4 +127,4 @@ def program_values(program, point):
         if not program.lower[j] <= value <= program.upper[j] or (program.nonzero[j] and value == 0):
             raise Undefined
         columns.append(value)
-    return [mp.fsum(terms(function)) + program.constant[function] for function in range(1 + program.rows)]
+    return columns, [mp.fsum(terms(f)) + program.constant[f] for f in range(1 + program.rows)]

@@ -2,6 +2,7 @@
 
 from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.base.clock cimport Clock
+from polyrobust._core.nlp.local_solver cimport KktPoint
 from polyrobust._core.node.strategy cimport Method, Node
 from polyrobust._core.verify.postsolve cimport Acceptor
 
@@ -12,6 +13,9 @@ cdef struct Finder:
     double gap  # the search's own, at that threshold, or 0; a tiny part of it is not worth any effort
     bint strict  # whether a point must be strictly inside the rows that carry a margin
     Clock* clock
+    # Unless it is NULL, a long descent calls this for each point that it makes on its way, and ends on false.
+    bint (*announce)(void* listener) noexcept nogil
+    void* listener
 
     # Valid after a call that returned true.
     double* user_point  # [user's variables], exactly feasible
@@ -21,6 +25,7 @@ cdef struct Finder:
     bint near_miss  # a point with integers was refused for rounding alone, so `refute_box` is worth a call
     long long work  # grows with the time spent, in the unit of Node.work
     Acceptor* acceptor  # what judges the points
+    const KktPoint* kkt_point
     void* state
 
 

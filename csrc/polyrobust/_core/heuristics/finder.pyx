@@ -151,7 +151,10 @@ cdef bint descend_and_keep(Finder* finder) noexcept nogil:
         return is_promising(workspace) and repair_and_keep(finder)
     cdef Ending ending = minimize_locally(solver, workspace.wanted, workspace.is_raw)
     while ending == PAUSED:
-        kept |= repair_and_keep(finder)
+        if repair_and_keep(finder):
+            kept = True
+            if finder.announce != NULL and not finder.announce(finder.listener):
+                break
         ending = resume_descent(solver)
     workspace.excursions.came_close |= ending == CONVERGED
     if ending == CONVERGED or (ending == INFEASIBLE and not solver.is_dense and not finite(finder.threshold)):
@@ -380,6 +383,7 @@ cdef class PointFinder(Arena):
         workspace.acceptor.verifier = &judge.verifier
         workspace.acceptor.user_point = self.doubles(judge.verifier.tape.variables)
         self.finder.state, self.finder.acceptor = workspace, &workspace.acceptor
+        self.finder.kkt_point = &workspace.solver.kkt_point
         self.finder.point = self.doubles(program.variables)
         self.finder.user_point = self.doubles(program.user_variables)
         self.finder.threshold = INFINITY

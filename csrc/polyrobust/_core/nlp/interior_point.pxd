@@ -51,3 +51,6 @@ cdef bint begin_inside(Interior* interior, double first_barrier, double threshol
 # Sets local.x to the point after at most this many more iterations. During a pause the caller may use
 # local.x, the KKT system and `step`.
 cdef Ending go_on_inside(Interior* interior, int iterations) noexcept nogil
+
+# Sets the multipliers of the rows, and for each definition that of its column's bounds. They are by function.
+cdef void fill_multipliers(const Interior* interior, double* multiplier) noexcept nogil

@@ -17,7 +17,7 @@ from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.base.clock cimport must_stop
 from polyrobust._core.base.rounding cimport EPS, clamp, finite, greatest, least
 from polyrobust._core.model.derivatives cimport Evaluator, evaluate
-from polyrobust._core.model.program cimport EQUALITY, PINNED, Program
+from polyrobust._core.model.program cimport EQUALITY, PINNED, Program, definition_of
 from polyrobust._core.nlp.kkt cimport Kkt, factor_kkt, measure_units, solve_kkt
 from polyrobust._core.nlp.linearization cimport Local, unit_of
 from polyrobust._core.nlp.sparse_derivatives cimport (
@@ -383,3 +383,16 @@ cdef Ending go_on_inside(Interior* interior, int iterations) noexcept nogil:
             return CONVERGED if worst_violation(interior) <= NEARLY_FEASIBLE else INFEASIBLE
     memcpy(interior.kept, local.x, local.program.variables * sizeof(double))
     return PAUSED
+
+
+cdef void fill_multipliers(const Interior* interior, double* multiplier) noexcept nogil:
+    cdef const Program* program = interior.kkt.local.program
+    cdef const Side* side
+    cdef int k
+    memset(multiplier, 0, interior.kkt.local.evaluator.count * sizeof(double))
+    for k in range(interior.side_count):
+        side = &interior.sides[k]
+        if side.line >= program.columns:
+            multiplier[1 + side.line - program.columns] += side.sign * side.dual
+        elif side.line >= program.variables:
+            multiplier[definition_of(program, side.line)] += side.sign * side.dual

@@ -7,6 +7,14 @@ from polyrobust._core.nlp.linearization cimport Local
 from polyrobust._core.nlp.log_space cimport LogSpace
 
 
+cdef struct KktPoint:
+    # The best point at which a descent has converged; before there is one, where a descent last paused.
+    double* columns
+    double* multiplier  # [functions], positive for an upper side; for a definition, that of its column's bounds
+    double value  # infinity until a descent has converged
+    int changes  # how often it has been set in this search
+
+
 cdef struct LocalSolver:
     Local local  # its dense subproblem exists only if `is_dense`
     bint is_dense
@@ -16,6 +24,7 @@ cdef struct LocalSolver:
     # By solver, dense and then sparse: the descents so far, and their work.
     int descents[2]
     double spent[2]
+    KktPoint kkt_point
     double* natural_size  # [functions], of the terms when the variables have their natural sizes
 
 

@@ -15,7 +15,7 @@ from polyrobust._core.model.derivatives cimport Derivatives, Evaluator
 from polyrobust._core.model.program cimport LoadedProgram, Program
 from polyrobust._core.nlp.gauss_newton cimport descend_by_gauss_newton, make_gauss_newton
 from polyrobust._core.nlp.interior_point cimport (
-    CONVERGED, FAILED, Ending, Interior, allocate_interior, begin_inside, go_on_inside,
+    CONVERGED, FAILED, PAUSED, Ending, Interior, allocate_interior, begin_inside, fill_multipliers, go_on_inside,
 )
 from polyrobust._core.nlp.kkt cimport prepare_kkt
 from polyrobust._core.nlp.linearization cimport Local, allocate_local
@@ -33,6 +33,7 @@ cdef int FIRST_PAUSE = 10  # in iterations
 cdef int LONGEST_RUN = 60  # between two pauses
 cdef double LANDING = 1e-7  # the distance from a bound, in units, that only the barrier explains
 cdef double LANDING_MARGIN = 256 * EPS
+cdef double NEW_MINIMUM = 1e-7  # the relative gain that tells one local minimum from another
 # The first barrier. A large one is the more robust, but forgets the start, so the two take turns.
 cdef double COLD_BARRIER = 0.1, WARM_BARRIER = 1e-4
 
@@ -67,6 +68,8 @@ cdef Derivatives prepare_local_solver(LocalSolver* solver, Arena arena, LoadedPr
     cdef Derivatives derivatives = Derivatives(loaded, solver.is_dense)
     allocate_local(&solver.local, arena, &derivatives.evaluator, natural_sizes(arena, program))
     measure_functions(solver, arena)
+    solver.kkt_point.columns = arena.doubles(program.columns + derivatives.evaluator.count)
+    solver.kkt_point.multiplier = solver.kkt_point.columns + program.columns
     if solver.is_dense:
         solver.log_space = make_log_space(arena, &solver.local)
         solver.gauss_newton = make_gauss_newton(arena, &solver.local)
@@ -81,6 +84,7 @@ cdef Derivatives prepare_local_solver(LocalSolver* solver, Arena arena, LoadedPr
 cdef void reset_local_solver(LocalSolver* solver) noexcept nogil:
     solver.descents[0] = solver.descents[1] = 0
     solver.spent[0] = solver.spent[1] = 0
+    solver.kkt_point.value, solver.kkt_point.changes = INFINITY, 0
 
 
 cdef bint sparse_is_due(const LocalSolver* solver) noexcept nogil:
@@ -112,8 +116,25 @@ cdef void land_on_bounds(LocalSolver* solver) noexcept nogil:
         memcpy(local.x, interior.kept, program.variables * sizeof(double))
 
 
+cdef void keep_kkt_point(LocalSolver* solver, Ending ending, bint is_sparse) noexcept nogil:
+    """The evaluator still stands where the descent stopped, or one negligible step beside it."""
+    cdef const Evaluator* evaluator = solver.local.evaluator
+    cdef KktPoint* point = &solver.kkt_point
+    if ending == CONVERGED and evaluator.value[0] + NEW_MINIMUM * fabs(evaluator.value[0]) < point.value:
+        point.value = evaluator.value[0]
+    elif ending != PAUSED or point.value < INFINITY:
+        return
+    point.changes += 1
+    memcpy(point.columns, evaluator.atom, evaluator.program.columns * sizeof(double))
+    if is_sparse:
+        fill_multipliers(solver.interior, point.multiplier)
+    else:
+        memcpy(point.multiplier, solver.local.multiplier, evaluator.count * sizeof(double))
+
+
 cdef Ending run_sparse(LocalSolver* solver, int iterations) noexcept nogil:
     cdef Ending ending = go_on_inside(solver.interior, iterations)
+    keep_kkt_point(solver, ending, True)
     if ending == CONVERGED:
         land_on_bounds(solver)
     return ending
@@ -131,6 +152,7 @@ cdef Ending minimize_locally(LocalSolver* solver, double threshold, bint is_warm
         ending = run_sparse(solver, INT_MAX if solver.is_dense else FIRST_PAUSE)
     elif solver.is_dense and descend(local, threshold):
         ending = CONVERGED
+        keep_kkt_point(solver, ending, False)
     solver.descents[is_sparse] += 1
     solver.spent[is_sparse] += local.qp.work + local.evaluator.work - before
     return ending

@@ -11,6 +11,7 @@ from numpy import empty
 from polyrobust._core.base.arena cimport Arena, array_of, doubles_of
 from polyrobust._core.base.platform cimport join_thread, lock, now, start_thread, unlock
 from polyrobust._core.base.rounding cimport least
+from polyrobust._core.duality.kkt_bound cimport prepare_kkt_bound
 from polyrobust._core.heuristics.finder cimport Finder, PointFinder, descend_from, repair_point, verify_point
 from polyrobust._core.model.objective_step cimport lattice_of_objective
 from polyrobust._core.model.program cimport LoadedProgram, Program
@@ -66,6 +67,8 @@ cdef class Search(Arena):
             worker.node.point = self.doubles(program.variables)
             worker.margin = self.doubles(1 + program.rows)
             worker.best = self.doubles(program.variables)
+            if not worker.method.eager:
+                prepare_kkt_bound(&worker.kkt_bound, self, program, worker.finder.kkt_point)
         worker = &self.seats.worker
         worker.interrupted = interrupted
         worker.owner = <void*>self

@@ -1,6 +1,7 @@
 # One thread's part in a search.
 
 from polyrobust._core.base.clock cimport Clock
+from polyrobust._core.duality.kkt_bound cimport KktBound
 from polyrobust._core.heuristics.finder cimport Finder
 from polyrobust._core.node.strategy cimport Method, Node
 from polyrobust._core.search.tree cimport Tree
@@ -11,6 +12,7 @@ cdef struct Worker:
     int index
     Method* method
     Finder* finder
+    KktBound kkt_bound
     Node node
     Clock clock
     bint (*interrupted)(void* owner) noexcept nogil  # asks Python about signals; NULL on other threads

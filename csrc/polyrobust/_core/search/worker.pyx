@@ -9,6 +9,7 @@ from libc.string cimport memcpy
 
 from polyrobust._core.base.platform cimport lock, now, sleep_microseconds, unlock
 from polyrobust._core.base.rounding cimport greatest, least
+from polyrobust._core.duality.kkt_bound cimport bound_by_kkt_point
 from polyrobust._core.heuristics.finder cimport (
     excursion_is_due, make_excursion, refute_box, repair_point, reset_finder, search_from, verify_point,
 )
@@ -152,7 +153,8 @@ cdef inline bint reduce_and_bound(Worker* worker) noexcept nogil:
     """Step 1."""
     cdef Method* method = worker.method
     cdef Node* node = &worker.node
-    return method.reduce(method.state, node) and method.bound(method.state, node) and node.bound <= node.cutoff
+    return (method.reduce(method.state, node) and bound_by_kkt_point(&worker.kkt_bound, node)
+            and method.bound(method.state, node) and node.bound <= node.cutoff)
 
 
 cdef Outcome explore(Worker* worker) noexcept nogil:
@@ -267,8 +269,18 @@ cdef void seek_from_centre(Worker* worker) noexcept nogil:
     for j in range(worker.tree.program.variables):  # the very centre is often a stationary point
         if node.upper[j] - node.lower[j] < INFINITY:
             node.point[j] += 0.5 * (node.upper[j] - node.lower[j]) * ((j + 1) * GOLDEN_RATIO % 1 - 0.5)
+    worker.finder.announce, worker.finder.listener = take_early_point, worker
     if search_from(worker.finder, node.point):
         publish(worker)
+    worker.finder.announce = NULL
+
+
+cdef bint take_early_point(void* listener) noexcept nogil:
+    """A time limit may end the descent, so it leaves a point and a bound as it goes. False once they meet."""
+    cdef Worker* worker = <Worker*>listener
+    publish(worker)
+    return worker.method.reduce(worker.method.state, &worker.node) and bound_by_kkt_point(
+        &worker.kkt_bound, &worker.node)
 
 
 cdef inline bint descent_is_due(Worker* worker) noexcept nogil:

@@ -1,0 +1,1 @@
+"""The bound that the multipliers of a local minimum prove."""
