@@ -7,6 +7,7 @@ import hashlib
 
 import numpy as np
 
+from polyrobust._compile.strategies import name_of
 from polyrobust._ir.operators import can_be_undefined
 from polyrobust._ir.tape import Function, Op, Tape
 from polyrobust._search.session import Session
@@ -107,7 +108,7 @@ def _residue(*words: object) -> int:
 
 def program_fingerprint(session: Session) -> str:
     """Equal for two sessions only if the open boxes of one mean the same to the other."""
-    digest = hashlib.sha256(f"{DROPPING_RULES} {type(session.strategies[0]).__name__}".encode())
+    digest = hashlib.sha256(f"{DROPPING_RULES} {name_of(session.strategies[0])}".encode())
     if session.finders[0].judge.spares_faces:  # the bounds for points with the margin then cover more points
         digest.update(b" faces")
     if session.orderings:

@@ -17,6 +17,7 @@ from polyrobust._core.strategies.dense.selection import suits
 from polyrobust._core.strategies.dense.strategy import RecentredStrategy
 from polyrobust._core.strategies.discrete.strategy import discrete_unless
 from polyrobust._core.strategies.lifted.strategy import LiftedStrategy
+from polyrobust._core.strategies.packing.strategy import PackingStrategy, with_packing_bound
 from polyrobust._core.strategies.sdp.strategy import with_semidefinite
 from polyrobust._core.symmetry.ordering import find_orderings
 from polyrobust._ir.program import Program
@@ -71,11 +72,12 @@ def make_strategy(
 
     def general(loaded: LoadedProgram) -> Strategy:
         if loaded.arrays.applied.any():  # no other strategy knows functions
-            return rate_strategy(loaded, whole_search=whole_search) or LiftedStrategy(loaded, orderings)
+            rates = rate_strategy(loaded, whole_search=whole_search)
+            return rates or with_packing_bound(loaded, LiftedStrategy(loaded, orderings))
         if special := discrete_unless(loaded, lambda: convex_strategy(loaded, LiftedStrategy)):
             return special
         spatial = RecentredStrategy(loaded) if suits(loaded) else LiftedStrategy(loaded, orderings)
-        return with_semidefinite(loaded, spatial)
+        return with_packing_bound(loaded, with_semidefinite(loaded, spatial))
 
     if options.method == "monotonic":
         return MonotonicStrategy(loaded, options.monotonic_bound)
@@ -97,3 +99,8 @@ def uses_orderings(strategy: Strategy) -> bool:
     """Strategies may wrap each other twice over: a fit, the semidefinite bound, the lifted LP."""
     inner = getattr(strategy, "inner", None)
     return isinstance(strategy, LiftedStrategy) if inner is None else uses_orderings(inner)
+
+
+def name_of(strategy: Strategy) -> str:
+    """Checkpoints hold it. The packing bound changes nothing in what an open box means, so it has no part in it."""
+    return type(strategy.inner if isinstance(strategy, PackingStrategy) else strategy).__name__

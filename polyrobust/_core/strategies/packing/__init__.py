@@ -1,0 +1,1 @@
+"""Shor's semidefinite bound for quadratic models."""
