@@ -1,4 +1,4 @@
-"""Sparse LU factors, row by row, and solves with them and their updates.
+"""Sparse LU factors, row by row.
 
 The next pivot is in a column that only one row is left in, or else in the row with the fewest columns left. That
 finds the triangular part, which is most of a simplex basis, with no arithmetic and no fill. Among a row's large
@@ -19,6 +19,10 @@ cdef enum:
     FILL_PER_ROW = 30  # room in the factors beyond the matrix's own entries
     LINKS_PER_ROW = 8
     SPARE_LINKS = 8000
+    USUAL_UPDATES = 100  # between two factorizations, plus one for every so many pivots
+    PIVOTS_PER_UPDATE = 32
+    FULL_VECTORS = 64  # on each axis, if they fit into so many numbers
+    FULL_NUMBERS = 200000
     WORK_BETWEEN_CLOCKS = 200000
     DONE = -1
 
@@ -43,18 +47,38 @@ cdef struct Ordering:
     int open_columns
 
 
-cdef int allocate_axis(Axis* axis, Arena arena, int order, int links) except -1:
+cdef inline int updates_for(int order) noexcept nogil:
+    return USUAL_UPDATES + order // PIVOTS_PER_UPDATE
+
+
+cdef inline int slots_for(int order) noexcept nogil:
+    return order + updates_for(order) + 3 & ~3
+
+
+cdef int allocate_triangle(Triangle* triangle, Arena arena, int order) except -1:
+    triangle.span = <Span*>arena.take(order, sizeof(Span))
+    triangle.is_source = <uint64_t*>arena.take(order // 64 + 1, sizeof(uint64_t))
+    return 0
+
+
+cdef int allocate_axis(Axis* axis, Arena arena, const SparseLu* lu, int order) except -1:
     axis.slot = arena.ints(order)
-    axis.head = arena.ints(order + MOST_UPDATES)
-    axis.link = <Link*>arena.take(links, sizeof(Link))
+    axis.position = arena.ints(slots_for(order))
+    allocate_triangle(&axis.rising, arena, order)
+    allocate_triangle(&axis.falling, arena, order)
+    axis.head = arena.ints(slots_for(order))
+    axis.link = <Link*>arena.take(lu.link_room, sizeof(Link))
+    axis.start = arena.ints(updates_for(order) + 1)
+    axis.full = arena.doubles(lu.full_room)
+    axis.full_update = arena.ints(updates_for(order))
     return 0
 
 
 cdef int allocate_lu(SparseLu* lu, Arena arena, int height, int width, int entries) except -1:
     cdef int order = min(height, width)
     lu.start = arena.ints(height + 1)
-    lu.index = arena.ints(entries + 1)
-    lu.value = arena.doubles(entries + 1)
+    lu.index = arena.ints(entries + height + 1)
+    lu.value = arena.doubles(entries + height + 1)
     lu.unit = arena.doubles(width)
     lu.floor = arena.doubles(height)
     lu.pivot_row = arena.ints(order)
@@ -64,11 +88,13 @@ cdef int allocate_lu(SparseLu* lu, Arena arena, int height, int width, int entri
     lu.entry = <LuEntry*>arena.take(lu.room, sizeof(LuEntry))
     lu.by_column = <LuEntry*>arena.take(lu.room, sizeof(LuEntry))
     lu.link_room = LINKS_PER_ROW * order + SPARE_LINKS
-    allocate_axis(&lu.rows, arena, order, lu.link_room)
-    allocate_axis(&lu.columns, arena, order, lu.link_room)
-    lu.work = arena.doubles(width + MOST_UPDATES)
+    lu.full_room = <int>min(<double>FULL_VECTORS * slots_for(order), <double>FULL_NUMBERS)
+    allocate_axis(&lu.rows, arena, lu, order)
+    allocate_axis(&lu.columns, arena, lu, order)
+    lu.work = arena.doubles(slots_for(width))
+    lu.marks = <uint64_t*>arena.take(slots_for(order) // 64 + 1, sizeof(uint64_t))
+    lu.product = arena.doubles(updates_for(order))
     lu.integers = arena.ints(8 * <Py_ssize_t>width + 3 * <Py_ssize_t>height + entries + 8)
-    lu.pending = <uint64_t*>arena.take(order // 64 + 1, sizeof(uint64_t))
     return 0
 
 
@@ -152,7 +178,7 @@ cdef int take_row(Ordering* ordering, const SparseLu* lu) noexcept nogil:
 cdef inline void touch(Ordering* ordering, SparseLu* lu, int row, int column) noexcept nogil:
     cdef int step = ordering.step[column]
     if step >= 0:
-        lu.pending[step >> 6] |= (<uint64_t>1) << (step & 63)
+        mark(lu.marks, step)
     elif ordering.listed_for[column] != row:
         ordering.listed_for[column] = row
         ordering.open_column[ordering.open_columns] = column
@@ -160,7 +186,7 @@ cdef inline void touch(Ordering* ordering, SparseLu* lu, int row, int column) no
 
 
 cdef void reduce_row(Ordering* ordering, SparseLu* lu, int row) noexcept nogil:
-    """Subtracts earlier rows of V, which gives a row of L. What remains is in `work`, in the open columns."""
+    """Subtracts earlier rows of D V, which gives a row of L D. What remains is in `work`, in the open columns."""
     cdef int j, k, step, word = lu.order
     cdef double x, noise = CANCELLED * lu.floor[row]
     ordering.open_columns = 0
@@ -170,18 +196,19 @@ cdef void reduce_row(Ordering* ordering, SparseLu* lu, int row) noexcept nogil:
         touch(ordering, lu, row, j)
         word = <int>min(<unsigned int>word, <unsigned int>ordering.step[j])
     for word in range(word >> 6, (lu.order + 63) >> 6):
-        while lu.pending[word]:
-            step = 64 * word + lowest_bit(lu.pending[word])
-            lu.pending[word] &= lu.pending[word] - 1
+        while lu.marks[word]:
+            step = 64 * word + lowest_bit(lu.marks[word])
+            lu.marks[word] &= lu.marks[word] - 1
             j = lu.pivot_column[step]
             x, lu.work[j] = lu.work[j], 0
             if not fabs(x) * lu.unit[j] > noise:
                 continue
-            lu.entry[lu.lower_end] = LuEntry(lu.order, step, x * lu.reciprocal[step])
+            lu.entry[lu.lower_end] = LuEntry(lu.order, step, x)
             lu.lower_end += 1
+            x *= lu.reciprocal[step]
             for k in range(ordering.upper_end[step + 1], ordering.upper_end[step]):
-                lu.work[lu.entry[k].column] -= x * lu.entry[k].value
-                touch(ordering, lu, row, lu.entry[k].column)
+                lu.work[lu.entry[k].target] -= x * lu.entry[k].value
+                touch(ordering, lu, row, lu.entry[k].target)
             lu.factor_work += 10 + 4 * (ordering.upper_end[step] - ordering.upper_end[step + 1])
 
 
@@ -208,7 +235,7 @@ cdef void accept_pivot(Ordering* ordering, SparseLu* lu, int row, int column) no
         j = ordering.open_column[k]
         if j != column and fabs(lu.work[j]) * lu.unit[j] > noise:
             lu.upper_start -= 1
-            lu.entry[lu.upper_start] = LuEntry(lu.order, j, lu.work[j] * reciprocal)
+            lu.entry[lu.upper_start] = LuEntry(lu.order, j, lu.work[j])
     lu.pivot_row[lu.order], lu.pivot_column[lu.order], lu.reciprocal[lu.order] = row, column, reciprocal
     ordering.step[column] = lu.order
     lu.order += 1
@@ -223,27 +250,46 @@ cdef void accept_pivot(Ordering* ordering, SparseLu* lu, int row, int column) no
             enlist(ordering, other)
 
 
-cdef void clear_axis(Axis* axis, int order) noexcept nogil:
+cdef void clear_axis(Axis* axis, const SparseLu* lu) noexcept nogil:
     cdef int k
-    for k in range(order):
-        axis.slot[k] = k
-    memset(axis.head, 0xFF, (order + MOST_UPDATES) * sizeof(int))
-    axis.start[0] = axis.start[1] = 0
+    for k in range(lu.order):
+        axis.slot[k] = axis.position[k] = k
+    memset(axis.head, 0xFF, lu.slots * sizeof(int))
+    axis.start[0] = axis.fulls = 0
 
 
-cdef void sort_by_column(SparseLu* lu, int first, int end, int flip) noexcept nogil:
-    """By column ^ flip, where flip is 0 or -1."""
+cdef void index_sources(Triangle* triangle, LuEntry* entry, int count, int order) noexcept nogil:
+    cdef int k
+    triangle.entry, triangle.count = entry, count
+    memset(triangle.is_source, 0, (order // 64 + 1) * sizeof(uint64_t))
+    for k in range(count):
+        triangle.span[entry[k].source].end = k + 1
+        triangle.span[entry[count - 1 - k].source].first = count - 1 - k
+        mark(triangle.is_source, entry[k].source)
+
+
+cdef void arrange_factor(SparseLu* lu, int first, int end, bint is_lower) noexcept nogil:
+    """Sorts a copy of L by falling columns or of V by rising ones, and moves D to the front of both solves."""
+    cdef LuEntry* entry = lu.entry
+    cdef LuEntry* copy = lu.by_column
+    cdef const double* reciprocal = lu.reciprocal
+    cdef int flip = -is_lower
     cdef int* place = lu.integers + (lu.order & flip)
-    cdef int k, count, total = first
+    cdef int k, row, column, count, total = first
+    cdef double value
     memset(lu.integers, 0, lu.order * sizeof(int))
     for k in range(first, end):
-        place[lu.entry[k].column ^ flip] += 1
+        place[entry[k].target ^ flip] += 1
     for k in range(lu.order):
         count, lu.integers[k] = lu.integers[k], total
         total += count
     for k in range(first, end):
-        lu.by_column[place[lu.entry[k].column ^ flip]] = lu.entry[k]
-        place[lu.entry[k].column ^ flip] += 1
+        row, column, value = entry[k].source, entry[k].target, entry[k].value
+        copy[place[column ^ flip]] = LuEntry(column, row, value * reciprocal[row])
+        place[column ^ flip] += 1
+        entry[k].value = value * reciprocal[column]
+    index_sources(&lu.rows.rising if is_lower else &lu.rows.falling, copy + first, end - first, lu.order)
+    index_sources(&lu.columns.falling if is_lower else &lu.columns.rising, entry + first, end - first, lu.order)
 
 
 cdef void factor_lu(SparseLu* lu, Clock* clock) noexcept nogil:
@@ -255,7 +301,6 @@ cdef void factor_lu(SparseLu* lu, Clock* clock) noexcept nogil:
     lu.upper_start = lu.room
     lu.factor_work = lu.update_work = 0
     lu.generation += 1
-    memset(lu.work, 0, lu.width * sizeof(double))
     start_ordering(&ordering, lu)
     for _ in range(lu.height):
         if lu.lower_end + lu.width > lu.upper_start or (lu.factor_work > next_look and must_stop(clock)):
@@ -273,84 +318,14 @@ cdef void factor_lu(SparseLu* lu, Clock* clock) noexcept nogil:
         for k in range(ordering.open_columns):
             lu.work[ordering.open_column[k]] = 0
     for k in range(lu.room - 1, lu.upper_start - 1, -1):
-        column = ordering.step[lu.entry[k].column]
+        column = ordering.step[lu.entry[k].target]
         if column >= 0:
             kept -= 1
-            lu.entry[kept] = LuEntry(lu.entry[k].row, column, lu.entry[k].value)
+            lu.entry[kept] = LuEntry(lu.entry[k].source, column, lu.entry[k].value)
     lu.upper_start = kept
-    sort_by_column(lu, 0, lu.lower_end, 0)
-    sort_by_column(lu, kept, lu.room, -1)
+    arrange_factor(lu, 0, lu.lower_end, True)
+    arrange_factor(lu, kept, lu.room, False)
     lu.factor_work += 60 * lu.height + 20 * lu.start[lu.height]
-    clear_axis(&lu.rows, lu.order)
-    clear_axis(&lu.columns, lu.order)
-
-
-cdef inline void apply_factors(const SparseLu* lu, bint transposed) noexcept nogil:
-    """Passes with no test in them, which is quicker than skipping the zeros of short rows. In either order,
-    neighbouring entries change different unknowns, so they need not wait for each other.
-    """
-    cdef double* x = lu.work
-    cdef const LuEntry* entry = lu.entry if transposed else lu.by_column
-    cdef const double* reciprocal = lu.reciprocal
-    cdef Py_ssize_t k
-    if transposed:
-        for k in range(lu.room - 1, lu.upper_start - 1, -1):
-            x[entry[k].column] -= entry[k].value * x[entry[k].row]
-    else:
-        for k in range(lu.lower_end):
-            x[entry[k].row] -= entry[k].value * x[entry[k].column]
-    for k in range(lu.order):
-        x[k] *= reciprocal[k]
-    if transposed:
-        for k in range(lu.lower_end - 1, -1, -1):
-            x[entry[k].column] -= entry[k].value * x[entry[k].row]
-    else:
-        for k in range(lu.upper_start, lu.room):
-            x[entry[k].row] -= entry[k].value * x[entry[k].column]
-
-
-cdef int solve_lu(SparseLu* lu, bint transposed, const int* position, const double* value, int count,
-                  double* result, int size) noexcept nogil:
-    cdef const Axis* source = &lu.columns if transposed else &lu.rows
-    cdef const Axis* target = &lu.rows if transposed else &lu.columns
-    cdef const Link* link = source.link
-    cdef double[MOST_UPDATES] product  # of each update's vector with b
-    cdef double* x = lu.work
-    cdef int i, k, slot, links = 0
-    memset(x, 0, (lu.order + lu.updates) * sizeof(double))
-    memset(product, 0, lu.updates * sizeof(double))
-    for i in range(count):
-        if value[i] == 0:
-            continue
-        slot = source.slot[i if position == NULL else position[i]]
-        if slot < lu.order:
-            x[slot] += value[i]
-        k = source.head[slot]
-        while k >= 0:
-            product[link[k].update] += link[k].value * value[i]
-            k = link[k].next
-            links += 2
-    apply_factors(lu, transposed)
-    link = target.link
-    for i in range(lu.updates):
-        if product[i] != 0:
-            for k in range(target.start[i], target.start[i + 1]):
-                x[link[k].slot] += product[i] * link[k].value
-            links += 4 + target.start[i + 1] - target.start[i]
-    for i in range(size):
-        result[i] = x[target.slot[i]]
-    lu.update_work += links
-    return links + 2 * (lu.lower_end + lu.room - lu.upper_start) + size
-
-
-cdef void undo_links(Axis* axis, int updates, int kept) noexcept nogil:
-    cdef int k
-    for k in range(axis.start[updates] - 1, axis.start[kept] - 1, -1):
-        axis.head[axis.link[k].slot] = axis.link[k].next
-    axis.start[kept + 1] = axis.start[kept]
-
-
-cdef void undo_updates(SparseLu* lu, int kept) noexcept nogil:
-    undo_links(&lu.rows, lu.updates, kept)
-    undo_links(&lu.columns, lu.updates, kept)
-    lu.updates = kept
+    lu.most_updates, lu.slots = updates_for(lu.order), slots_for(lu.order)
+    clear_axis(&lu.rows, lu)
+    clear_axis(&lu.columns, lu)

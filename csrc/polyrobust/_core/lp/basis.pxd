@@ -3,18 +3,20 @@
 from polyrobust._core.linalg.sparse_lu cimport is_worn
 from polyrobust._core.lp.problem cimport Lp
 
-# Sets rho (over the held rows) and alpha (over the columns that are not basic) so that line = their combination.
+# Writes a basic line as a combination of the held lines, which sets the terms and rho.
 cdef void express_line(Lp* lp, int line) noexcept nogil
-# Sets `direction`, `change` and `moved` to how every line changes when one held line rises by 1 and the others stay.
-cdef void trace_release(Lp* lp, int line) noexcept nogil
-# After those two calls, holds the first line in place of the second. The caller sets `place`, and then calls
-# `factor_kernel` if `kernel_is_worn`.
+# Sets `direction`, `change` and `moved` to how every line changes when some held lines rise by `steps` and the
+# others stay.
+cdef void trace_steps(Lp* lp, const int* lines, const double* steps, int count) noexcept nogil
+# After `express_line(held)` and `trace_release(released)`, holds the first line in place of the second.
+# The caller sets `place`, and then calls `factor_kernel` if `kernel_is_worn`.
 cdef void exchange(Lp* lp, int held, int released, double pivot) noexcept nogil
 
 # Brings the kernel up to date with `place` and with altered rows, dropping what would make it singular.
 cdef void refresh_kernel(Lp* lp) noexcept nogil
 cdef void compute_values(Lp* lp) noexcept nogil  # of the basic lines, from those of the held ones
 cdef void compute_duals(Lp* lp) noexcept nogil
+cdef void multiply_rows(Lp* lp, double* x) noexcept nogil  # fills in the rows' entries of a vector over the lines
 # Factors the kernel afresh, which renumbers its positions. False if `place` had to change.
 cdef bint factor_kernel(Lp* lp) noexcept nogil
 
@@ -22,6 +24,11 @@ cdef bint factor_kernel(Lp* lp) noexcept nogil
 # of the basic columns, and x = inverse' x, the other way.
 cdef void solve_kernel(Lp* lp, double* x) noexcept nogil
 cdef void solve_transposed(Lp* lp, double* x) noexcept nogil
+
+
+cdef inline void trace_release(Lp* lp, int line) noexcept nogil:
+    cdef double step = 1
+    trace_steps(lp, &line, &step, 1)
 
 
 cdef inline bint kernel_is_worn(const Lp* lp) noexcept nogil:

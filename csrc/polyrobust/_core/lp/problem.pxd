@@ -49,7 +49,9 @@ cdef struct Lp:
     double* gate  # the tolerance of a basic line, and infinity for a held one
     double* weight  # what pricing divides a squared violation by
     unsigned char* is_reference  # the lines that those weights are measured over
-    double* product  # [columns + stride], scratch for their exact update
+    double* product  # scratch for their exact update
+    int* score  # how well each line would do as the next one to hold; 0 if it is not violated
+    int* top_score  # the best in each block of lines, or -1 if that has to be found again
 
     # The kernel has either an explicit inverse or, when it is large and sparse, LU factors.
     int order
@@ -67,19 +69,29 @@ cdef struct Lp:
     bint factored  # the kernel matches `place`
     unsigned char* altered  # [rows], coefficients changed since the kernel was brought up to date
 
-    # The last line expressed in the held lines, and the last direction of movement.
-    double* rho  # [order]
-    double* alpha  # [columns]
-    int* rho_support  # the positions where rho is not zero
+    # The last line that was expressed in the held lines: the sum of term_slope * term_line.
+    int* term_line  # [columns]
+    double* term_slope
+    int terms
+    int* rho_support  # the positions of the rows among those
+    double* rho  # [order], their slopes by position. Only the explicit inverse sets the others to 0
     int rho_count
+
+    # The last direction of movement.
     double* direction  # [lines]
-    double* change  # [order], the same for the basic columns by their positions
-    int* moved  # the positions where that is not zero
+    int* touched  # the lines where it may not be zero, unless `touches_all`; then those are the first so many
+    int touched_count
+    bint touches_all
+    int* moved  # the positions of the basic columns that move
+    double* change  # [order], by how much
     int moved_count
 
-    int* candidates  # [lines], scratch for pricing and the ratio test, like the next two
+    double* alpha  # [columns], scratch that is zero between uses
+    double* sides  # [order], scratch
+    int* candidates  # [lines], scratch for the ratio tests, like the next three
     double* slopes
     double* ratios
+    double* limits
     double* multiplier  # [rows], what the last solve offers as a proof
     double* reduced  # [columns], as the certificate worked them out
     double* reduced_error
@@ -95,6 +107,11 @@ cdef struct Lp:
 cdef int allocate_lp(Lp* lp, Arena arena, int columns, int rows, int entries) except -1
 cdef void index_columns(Lp* lp) noexcept nogil
 cdef void clear_basis(Lp* lp) noexcept nogil
+
+
+cdef inline double noise_share() noexcept nogil:
+    """In units, an entry of a solve's result that is this small is rounding, and is dropped."""
+    return 1e-13
 
 
 cdef inline int open_row(Lp* lp, double lower, double upper) noexcept nogil:

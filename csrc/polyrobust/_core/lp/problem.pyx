@@ -4,6 +4,7 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from polyrobust._core.linalg.sparse_lu cimport allocate_lu
+from polyrobust._core.lp.simplex_loops cimport BLOCK
 
 cdef enum:
     PATIENCE = 50  # plus one for each column; perturbing leads to other vertices, which can be worse to branch on
@@ -54,21 +55,28 @@ cdef int allocate_lp(Lp* lp, Arena arena, int columns, int rows, int entries) ex
     lp.weight = arena.doubles(lines)
     allocate_kernel(lp, arena)
     lp.is_reference = arena.flags(lines)
-    lp.product = arena.doubles(columns + lp.stride)
+    lp.product = arena.doubles(lines)
+    lp.score = arena.ints(lines)
+    lp.top_score = arena.ints(lines // BLOCK + 1)
     lp.kernel_column = arena.ints(lp.stride)
     lp.kernel_row = arena.ints(lp.stride)
     lp.position = arena.ints(lines)
     lp.altered = arena.flags(rows)
+    lp.term_line = arena.ints(columns + 1)
+    lp.term_slope = arena.doubles(columns + 1)
+    lp.sides = arena.doubles(lp.stride)
     lp.rho = arena.doubles(lp.stride)
     lp.alpha = arena.doubles(columns)
     lp.rho_support = arena.ints(lp.stride + 1)
     lp.direction = arena.doubles(lines)
+    lp.touched = arena.ints(lines + 1)
     lp.change = arena.doubles(lp.stride)
     lp.moved = arena.ints(lp.stride + 1)
     lp.gate = arena.doubles(lines)
     lp.candidates = arena.ints(lines + 1)
     lp.slopes = arena.doubles(lines + 1)
     lp.ratios = arena.doubles(lines + 1)
+    lp.limits = arena.doubles(lines + 1)
     lp.multiplier = arena.doubles(rows)
     lp.reduced = arena.doubles(columns)
     lp.reduced_error = arena.doubles(columns)

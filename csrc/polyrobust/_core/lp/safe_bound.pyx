@@ -51,21 +51,22 @@ cdef void reduce_exactly(Lp* lp, int j, bint with_cost) noexcept nogil:
 
 cdef Sum combine_rows(Lp* lp, bint with_cost) noexcept nogil:
     """Works out the reduced costs, and returns the multipliers times the sides."""
-    cdef int i, j, k, terms = 4
+    cdef int i, j, k, s, count = 0
     cdef double y, side, term, total = 0, size = 0
     cdef double* reduced = lp.reduced
     cdef double* error = lp.reduced_error
     for i in range(lp.rows):
-        terms += lp.multiplier[i] != 0
+        lp.candidates[count] = i
+        count += lp.multiplier[i] != 0
+    cdef int terms = 4 + count
     cdef double rounding = terms * EPS
     for j in range(lp.columns):
         reduced[j] = lp.cost[j] if with_cost else 0
         error[j] = lp.cost_radius[j] + rounding * fabs(reduced[j]) if with_cost else 0
-    for i in range(lp.rows):
+    for s in range(count):
+        i = lp.candidates[s]
         y = lp.multiplier[i]
-        if y == 0:
-            continue
-        side = lp.lower[lp.columns + i] if y > 0 else lp.upper[lp.columns + i]
+        side = (lp.lower if y > 0 else lp.upper)[lp.columns + i]
         if not finite(side) or not 1e-100 < fabs(y) < 1e100:
             lp.multiplier[i] = 0
             continue
@@ -87,17 +88,18 @@ cdef double add_columns(Lp* lp, Sum rows, bint* is_swamped) noexcept nogil:
     """The bound. It is swamped if it has lost much to wide columns whose reduced costs are only rounding."""
     cdef const double* reduced = lp.reduced
     cdef const double* error = lp.reduced_error
-    cdef double term, lo, hi, total = rows.total, size = rows.size, loss = 0
+    cdef double term, lo, hi, low, high, total = rows.total, size = rows.size, loss = 0
     cdef int j
     for j in range(lp.columns):
-        if reduced[j] == 0 and error[j] == 0:
-            continue
-        lo, hi = lp.lower[j], lp.upper[j]
-        term = least(least_product(reduced[j] - error[j], lo, hi), least_product(reduced[j] + error[j], lo, hi))
+        lo, hi, low, high = lp.lower[j], lp.upper[j], reduced[j] - error[j], reduced[j] + error[j]
+        if finite((high - low) + (hi - lo)) and not is_wide(lo, hi):  # then no product is NaN
+            term = least(least(low * lo, low * hi), least(high * lo, high * hi))
+        else:
+            term = least(least_product(low, lo, hi), least_product(high, lo, hi))
+            if is_wide(lo, hi) and fabs(reduced[j]) <= 1e3 * error[j]:
+                loss += fabs(term)
         total += term
         size += fabs(term)
-        if is_wide(lo, hi) and fabs(reduced[j]) <= 1e3 * error[j]:
-            loss += fabs(term)
     lp.work += 8 * lp.columns + 2 * lp.rows
     total -= (rows.terms + lp.columns) * (EPS * size + TINY)
     is_swamped[0] = not finite(total) or loss > NOTABLE_LOSS * size
@@ -117,19 +119,19 @@ cdef bint nudge(Lp* lp, double strength) noexcept nogil:
     cdef double change
     cdef bint changed = False
     for c in range(lp.order if lp.factored else 0):
-        j, lp.rho[c] = lp.kernel_column[c], 0
+        j, lp.sides[c] = lp.kernel_column[c], 0
         if finite(lp.lower[j]) == finite(lp.upper[j]):
             continue
         change = fabs(lp.cost[j])
         for k in range(lp.column_start[j], lp.column_start[j + 1]):
             change += fabs(lp.multiplier[lp.column_row[k]] * lp.entry_value[lp.column_entry[k]])
         change = strength * greatest(greatest(lp.reduced_error[j], fabs(lp.reduced[j])), 16 * EPS * change)
-        lp.rho[c] = lp.reduced[j] - (change if finite(lp.lower[j]) else -change)
-        changed |= lp.rho[c] != 0
+        lp.sides[c] = lp.reduced[j] - (change if finite(lp.lower[j]) else -change)
+        changed |= lp.sides[c] != 0
     if changed:
-        solve_transposed(lp, lp.rho)
+        solve_transposed(lp, lp.sides)
         for r in range(lp.order):
-            lp.multiplier[lp.kernel_row[r] - lp.columns] += lp.rho[r]
+            lp.multiplier[lp.kernel_row[r] - lp.columns] += lp.sides[r]
     return changed
 
 

@@ -14,17 +14,19 @@ from libc.string cimport memset
 from polyrobust._core.base.clock cimport must_stop
 from polyrobust._core.base.rounding cimport EPS, clamp, finite, greatest, least
 from polyrobust._core.lp.basis cimport (
-    compute_duals, compute_values, exchange, express_line, factor_kernel, kernel_is_worn, refresh_kernel,
-    trace_release,
+    compute_duals, compute_values, exchange, express_line, factor_kernel, kernel_is_worn, refresh_kernel, trace_release,
+    trace_steps,
 )
 from polyrobust._core.lp.problem cimport AT_LOWER, AT_UPPER, AT_ZERO, BASIC
-from polyrobust._core.lp.simplex_loops cimport advance, most_violated
+from polyrobust._core.lp.ratio_test cimport Release, choose_released, first_blocking, room_of
+from polyrobust._core.lp.simplex_loops cimport (
+    Prices, advance_all, advance_listed, most_violated, reset_weights, score_all, score_line,
+)
 from polyrobust._core.lp.steepest_edge cimport update_edge_weights
 
 # Tolerances, in each line's own unit.
 cdef double FEASIBILITY = 1e-9
 cdef double OPTIMALITY = 1e-10
-cdef double LEAST_PIVOT = 1e-9
 cdef double PIVOT_DRIFT = 450 * EPS  # what many pivots add to a value, relative to the numbers it was summed from
 # A column's unit is its width, kept between these multiples of its size.
 cdef double LEAST_UNIT = 1e-5
@@ -36,9 +38,9 @@ cdef double PIVOT_AGREEMENT = 1e-6
 
 cdef enum:
     PIVOTS_BETWEEN_CLOCKS = 31
+    PIVOT_WORK = 100  # beyond what follows the nonzeros
     LONG_SOLVE = 25  # pivots
     FULL_ROW = 16  # exact weights pay only where the pivot row has an entry in one of this many held rows
-    FLIPS_TRACED = 3  # with more, it is cheaper to work out all the values again
     SLOW_ORDER = 128  # from here on a pivot costs far more than a look at the clock
     SLOW_ROWS = 2000  # the same, whatever the kernel
 
@@ -106,7 +108,7 @@ cdef double cost_unit(Lp* lp) noexcept nogil:
     return unit
 
 
-cdef inline void hold_where_dual_feasible(Lp* lp, int line, double slack) noexcept nogil:
+cdef void hold_where_dual_feasible(Lp* lp, int line, double slack) noexcept nogil:
     cdef double dual = lp.dual[line] * lp.unit[line]
     cdef int place = lp.place[line]
     if fabs(dual) > slack:
@@ -114,147 +116,104 @@ cdef inline void hold_where_dual_feasible(Lp* lp, int line, double slack) noexce
     elif place == AT_ZERO or not finite(lp.upper[line] if place == AT_UPPER else lp.lower[line]):
         place = AT_LOWER if finite(lp.lower[line]) else AT_UPPER if finite(lp.upper[line]) else AT_ZERO
     lp.place[line] = place
-    lp.gate[line] = INFINITY
     lp.value[line] = 0 if place == AT_ZERO else side_of(lp, line, place == AT_UPPER)
 
 
+cdef inline void hold(Lp* lp, int line, double slack) noexcept nogil:
+    """Most lines stay at their sides, which takes no branch that is hard to predict. A basic line gets any value."""
+    cdef int place = lp.place[line]
+    cdef bint is_upper = place == AT_UPPER
+    cdef double side = (lp.upper if is_upper else lp.lower)[line]
+    lp.value[line] = side
+    if (place != BASIC) & ((lp.dual[line] * lp.unit[line] * (2 * is_upper - 1) > slack) | (not finite(side))
+                           | (place == AT_ZERO)):
+        hold_where_dual_feasible(lp, line, slack)
+
+
+cdef inline Prices prices_of(Lp* lp) noexcept nogil:
+    return Prices(lp.value, lp.weight, lp.lower, lp.upper, lp.gate, lp.score, lp.top_score)
+
+
 cdef void restart(Lp* lp, double slack) noexcept nogil:
-    cdef int j
+    cdef int j, lines = lp.columns + lp.rows
     refresh_kernel(lp)
     compute_duals(lp)
-    for j in range(lp.columns + lp.rows):
-        lp.weight[j] = lp.unit[j] * lp.unit[j]
-        lp.gate[j] = lp.tolerance[j]
-        lp.is_reference[j] = lp.place[j] == BASIC
+    reset_weights(lp.place, BASIC, lp.unit, lp.tolerance, lp.weight, lp.gate, lp.is_reference, lines)
     for j in range(lp.columns):
-        if lp.place[j] != BASIC:
-            hold_where_dual_feasible(lp, j, slack)
+        hold(lp, j, slack)
     for j in range(lp.order):
-        hold_where_dual_feasible(lp, lp.kernel_row[j], slack)
+        hold(lp, lp.kernel_row[j], slack)
     compute_values(lp)
-    lp.objective = 0
+    score_all(prices_of(lp), lines)
+    lp.objective = cost_at_values(lp)
+    lp.work += 6 * lp.columns + 2 * lp.rows
+
+
+cdef inline double cost_at_values(const Lp* lp) noexcept nogil:
+    cdef double total = 0
+    cdef int j
     for j in range(lp.columns):
-        lp.objective += lp.cost[j] * lp.value[j]
-    lp.work += 6 * lp.columns + lp.rows
+        total += lp.cost[j] * lp.value[j]
+    return total
 
 
-cdef inline double slope_of(Lp* lp, int line) noexcept nogil:
-    return lp.alpha[line] if line < lp.columns else lp.rho[lp.position[line]]
-
-
-cdef inline int consider(Lp* lp, int count, int line, double slope, double floor) noexcept nogil:
-    """Adds a held line if moving it off its side moves the violated one, whose slope it is, the right way."""
-    lp.candidates[count] = line
-    lp.slopes[count] = slope
-    return count + ((fabs(slope) * lp.unit[line] > floor) & (lp.lower[line] != lp.upper[line])
-                    & (lp.place[line] != BASIC) & (lp.place[line] != AT_LOWER + (slope > 0)))
-
-
-cdef int gather_candidates(Lp* lp, int violated, double sign) noexcept nogil:
-    cdef int j, count = 0
-    cdef double floor = LEAST_PIVOT * lp.unit[violated]
-    for j in range(lp.columns):
-        if (lp.alpha[j] != 0) & (lp.place[j] != BASIC):
-            count = consider(lp, count, j, sign * lp.alpha[j], floor)
-    for j in range(lp.rho_count):
-        count = consider(lp, count, lp.kernel_row[lp.rho_support[j]], sign * lp.rho[lp.rho_support[j]], floor)
-    return count
-
-
-cdef int choose_released(Lp* lp, int count, double violation, double slack, int* flips) noexcept nogil:
-    """Harris's ratio test, passing whole groups of lines that only need to go to their other side.
-
-    Those end up as candidates[:flips]. Returns the line to release, or -1 if there is none.
-    """
-    cdef int s, line, passed, chosen = -1
-    cdef double reach, size, best, relief
-    cdef double* ratios = lp.ratios
-    for s in range(count):
-        ratios[s] = greatest(lp.dual[lp.candidates[s]] / lp.slopes[s], 0)
-        lp.slopes[s] = fabs(lp.slopes[s])
-    flips[0] = 0
-    while flips[0] < count:
-        reach = INFINITY
-        for s in range(flips[0], count):
-            reach = least(reach, ratios[s] + slack / (lp.unit[lp.candidates[s]] * lp.slopes[s]))
-        passed = flips[0]
-        best = relief = 0
-        for s in range(flips[0], count):
-            if ratios[s] <= reach:
-                line, size = lp.candidates[s], lp.slopes[s]
-                relief += size * (lp.upper[line] - lp.lower[line])
-                if size * lp.unit[line] > best:
-                    best = size * lp.unit[line]
-                    chosen = line
-                lp.candidates[s], lp.candidates[passed] = lp.candidates[passed], line
-                lp.slopes[s], ratios[s] = lp.slopes[passed], ratios[passed]
-                passed += 1
-        lp.work += 8 * (count - flips[0])
-        if not relief < violation or passed == count or passed == flips[0]:
-            break
-        violation -= relief
-        flips[0] = passed
-    return chosen
-
-
-cdef inline void move(Lp* lp, int line, double step, double weight) noexcept nogil:
-    lp.objective += step * lp.dual[line]
-    advance(lp.value, lp.weight, lp.direction, step, weight, lp.columns + lp.rows)
-    lp.work += lp.columns + lp.rows
+cdef inline void move(Lp* lp, double step, double weight) noexcept nogil:
+    """Along the direction that was last traced."""
+    if lp.touches_all:
+        advance_all(prices_of(lp), lp.direction, step, weight, lp.touched_count)
+        lp.work += lp.touched_count
+    else:
+        advance_listed(prices_of(lp), lp.direction, step, weight, lp.touched, lp.touched_count)
+        lp.work += 4 * lp.touched_count
 
 
 cdef void flip(Lp* lp, int count) noexcept nogil:
     """Takes the first candidates to their other sides."""
-    cdef double step
+    cdef double* steps = lp.slopes
     cdef int s, line
     for s in range(count):
         line = lp.candidates[s]
         lp.place[line] = AT_UPPER if lp.place[line] == AT_LOWER else AT_LOWER
-        step = (lp.upper[line] if lp.place[line] == AT_UPPER else lp.lower[line]) - lp.value[line]
-        if count <= FLIPS_TRACED:
-            trace_release(lp, line)
-            move(lp, line, step, 0)
-        else:
-            lp.value[line] += step
-            lp.objective += step * lp.dual[line]
-    if count > FLIPS_TRACED:
-        compute_values(lp)
+        steps[s] = (lp.upper[line] if lp.place[line] == AT_UPPER else lp.lower[line]) - lp.value[line]
+        lp.objective += steps[s] * lp.dual[line]
+    trace_steps(lp, lp.candidates, steps, count)
+    move(lp, 1, 0)
 
 
-cdef void pivot_on(Lp* lp, int held, int released, int place, bint exact_weights) noexcept nogil:
+cdef void pivot_on(Lp* lp, int held, int released, double pivot, int place, bint exact_weights) noexcept nogil:
     """After `express_line(held)` and `trace_release(released)`."""
-    cdef int j
-    cdef double pivot = slope_of(lp, released)
-    cdef double side = lp.upper[held] if place == AT_UPPER else lp.lower[held]
+    cdef int s
+    cdef double side = lp.upper[held] if place == AT_UPPER else lp.lower[held], rise = (side - lp.value[held]) / pivot
     cdef double step = lp.dual[released] / pivot, weight = least(lp.weight[held] / (pivot * pivot), 1e200)
-    move(lp, released, (side - lp.value[held]) / pivot, 0 if exact_weights else weight)
     if exact_weights:
         update_edge_weights(lp, held, released, pivot)
     else:
         lp.weight[released] = greatest(weight, lp.unit[released] * lp.unit[released])
+    lp.gate[held], lp.gate[released] = INFINITY, lp.tolerance[released]
+    lp.objective += rise * lp.dual[released]
+    move(lp, rise, 0 if exact_weights else weight)
     lp.value[held] = side
-    if step != 0:
-        for j in range(lp.columns):
-            lp.dual[j] -= step * lp.alpha[j]
-        for j in range(lp.rho_count):
-            lp.dual[lp.kernel_row[lp.rho_support[j]]] -= step * lp.rho[lp.rho_support[j]]
+    for s in range(lp.terms if step != 0 else 0):
+        lp.dual[lp.term_line[s]] -= step * lp.term_slope[s]
     lp.dual[held] = step
     lp.dual[released] = 0
     exchange(lp, held, released, pivot)
-    lp.place[held], lp.gate[held] = place, INFINITY
-    lp.place[released], lp.gate[released] = BASIC, lp.tolerance[released]
+    lp.place[held], lp.place[released] = place, BASIC
     lp.pivots += 1
+    lp.work += PIVOT_WORK + lp.terms
 
 
 cdef bint is_only_rounding(Lp* lp, int line, double violation) noexcept nogil:
-    cdef int j
+    cdef int s
     cdef double size = fabs(lp.value[line])
-    for j in range(lp.columns):
-        if lp.place[j] != BASIC:
-            size += fabs(lp.alpha[j] * lp.value[j])
-    for j in range(lp.rho_count):
-        size += fabs(lp.rho[lp.rho_support[j]] * lp.value[lp.kernel_row[lp.rho_support[j]]])
+    for s in range(lp.terms):
+        size += fabs(lp.term_slope[s] * lp.value[lp.term_line[s]])
     return violation <= PIVOT_DRIFT * size
+
+
+cdef inline void tolerate(Lp* lp, int line, double violation) noexcept nogil:
+    lp.gate[line] = lp.tolerance[line] = 2 * violation
+    score_line(prices_of(lp), line)
 
 
 cdef LpStatus offer_duals(Lp* lp, LpStatus verdict) noexcept nogil:
@@ -268,8 +227,8 @@ cdef LpStatus offer_duals(Lp* lp, LpStatus verdict) noexcept nogil:
 cdef LpStatus offer_ray(Lp* lp, int line, double sign) noexcept nogil:
     cdef int r
     memset(lp.multiplier, 0, lp.rows * sizeof(double))
-    for r in range(lp.order):
-        lp.multiplier[lp.kernel_row[r] - lp.columns] = -sign * lp.rho[r]
+    for r in range(lp.rho_count):
+        lp.multiplier[lp.term_line[r] - lp.columns] = -sign * lp.term_slope[r]
     if line >= lp.columns:
         lp.multiplier[line - lp.columns] = sign
     return EMPTY
@@ -290,7 +249,7 @@ cdef void perturb_duals(Lp* lp, double unit) noexcept nogil:
 
 
 cdef LpStatus solve_dual(Lp* lp, double cutoff, int pivot_limit) noexcept nogil:
-    cdef int j, stalls = 0
+    cdef int stalls = 0
     if lp.pivot_cap > 0:
         pivot_limit = min(pivot_limit, lp.pivot_cap)
     cdef LpStatus verdict = iterate_dual(lp, cutoff, pivot_limit, &stalls)
@@ -300,15 +259,14 @@ cdef LpStatus solve_dual(Lp* lp, double cutoff, int pivot_limit) noexcept nogil:
         solve_primal(lp, pivot_limit)
     else:
         compute_duals(lp)
-    lp.objective = 0
-    for j in range(lp.columns):
-        lp.objective += lp.cost[j] * lp.value[j]
+    lp.objective = cost_at_values(lp)
     return offer_duals(lp, verdict)
 
 
 cdef LpStatus iterate_dual(Lp* lp, double cutoff, int pivot_limit, int* stalls) noexcept nogil:
     """Once `stalls` reaches its limit, the duals have been perturbed."""
-    cdef int count, held, released, flips
+    cdef int count, held, released
+    cdef Release release
     cdef double sign, violation, pivot
     cdef bint stalled
     cdef double unit = cost_unit(lp)
@@ -318,26 +276,25 @@ cdef LpStatus iterate_dual(Lp* lp, double cutoff, int pivot_limit, int* stalls) 
             return offer_duals(lp, CUT_OFF)
         if clock_is_due(lp, count) and must_stop(lp.clock):
             break
-        held = most_violated(lp.value, lp.lower, lp.upper, lp.gate, lp.weight, lp.candidates, lp.columns + lp.rows)
+        held = most_violated(lp.score, lp.top_score, lp.columns + lp.rows)
         if held < 0:
             return offer_duals(lp, SOLVED)
         sign = 1 if lp.value[held] < lp.lower[held] else -1
         violation = greatest(lp.lower[held] - lp.value[held], lp.value[held] - lp.upper[held])
         express_line(lp, held)
-        released = choose_released(lp, gather_candidates(lp, held, sign), violation, OPTIMALITY * unit, &flips)
+        release = choose_released(lp, held, sign * violation, OPTIMALITY * unit)
+        released, pivot = release.line, release.slope
         if released < 0:
             if not is_only_rounding(lp, held, violation):
                 return offer_ray(lp, held, sign)
-            lp.gate[held] = lp.tolerance[held] = 2 * violation
+            tolerate(lp, held, violation)
             continue
-        flip(lp, flips)
-        if flips > FLIPS_TRACED:
-            express_line(lp, held)
+        if release.flips:
+            flip(lp, release.flips)
         trace_release(lp, released)
-        pivot = slope_of(lp, released)
         if not pivots_agree(lp, held, pivot):
             if lp.updates == 0:
-                lp.gate[held] = lp.tolerance[held] = 2 * violation
+                tolerate(lp, held, violation)
             else:
                 lp.factored = False
                 restart(lp, OPTIMALITY * unit)
@@ -345,7 +302,7 @@ cdef LpStatus iterate_dual(Lp* lp, double cutoff, int pivot_limit, int* stalls) 
         if lp.dual[released] * sign * pivot < 0:
             lp.dual[released] = 0
         stalled = fabs(lp.dual[released]) * lp.unit[released] <= OPTIMALITY * unit
-        pivot_on(lp, held, released, AT_LOWER if sign > 0 else AT_UPPER,
+        pivot_on(lp, held, released, pivot, AT_LOWER if sign > 0 else AT_UPPER,
                  count >= LONG_SOLVE and FULL_ROW * lp.rho_count > lp.order)
         stalls[0] += stalled
         if stalled and stalls[0] == lp.patience:
@@ -369,38 +326,17 @@ cdef int most_improving(Lp* lp, double slack) noexcept nogil:
     return chosen
 
 
-cdef inline double room_of(Lp* lp, int line, double change) noexcept nogil:
-    return greatest(lp.upper[line] - lp.value[line] if change > 0 else lp.value[line] - lp.lower[line], 0)
-
-
-cdef int first_blocking(Lp* lp, int released, double sign) noexcept nogil:
-    """Harris's ratio test. The released line itself blocks when it reaches its other side; -1 is none."""
-    cdef int s, line, count = 0, chosen = -1
-    cdef double change, best = 0, floor = LEAST_PIVOT / lp.unit[released]
-    cdef double own = room_of(lp, released, sign)
-    cdef double reach = own
-    for line in range(lp.columns + lp.rows):
-        lp.candidates[count] = line
-        count += (fabs(lp.direction[line]) > floor * lp.unit[line]) & (lp.place[line] == BASIC)
-    for s in range(count):
-        line = lp.candidates[s]
-        change = sign * lp.direction[line]
-        lp.ratios[s] = room_of(lp, line, change) / fabs(change)
-        reach = least(reach, lp.ratios[s] + lp.tolerance[line] / fabs(change))
-    lp.work += lp.columns + lp.rows + 6 * count
-    if reach == own:
-        return released if finite(own) else -1
-    for s in range(count):
-        line = lp.candidates[s]
-        if lp.ratios[s] <= reach and fabs(lp.direction[line]) > best * lp.unit[line]:
-            best = fabs(lp.direction[line]) / lp.unit[line]
-            chosen = line
-    return chosen
+cdef double slope_of(const Lp* lp, int line) noexcept nogil:
+    cdef int s
+    for s in range(lp.terms):
+        if lp.term_line[s] == line:
+            return lp.term_slope[s]
+    return 0
 
 
 cdef LpStatus solve_primal(Lp* lp, int pivot_limit) noexcept nogil:
     cdef int count, held, released
-    cdef double sign, slack = 10 * OPTIMALITY * cost_unit(lp)
+    cdef double sign, step, pivot, slack = 10 * OPTIMALITY * cost_unit(lp)
     compute_duals(lp)
     for count in range(pivot_limit):
         if clock_is_due(lp, count) and must_stop(lp.clock):
@@ -414,14 +350,17 @@ cdef LpStatus solve_primal(Lp* lp, int pivot_limit) noexcept nogil:
         if held < 0:
             break
         if held == released:
-            move(lp, held, sign * room_of(lp, held, sign), 0)
+            step = sign * room_of(lp, held, sign)
+            lp.objective += step * lp.dual[held]
+            move(lp, step, 0)
             lp.place[held] = AT_UPPER if sign > 0 else AT_LOWER
             continue
         express_line(lp, held)
-        if not pivots_agree(lp, held, slope_of(lp, released)):
+        pivot = slope_of(lp, released)
+        if not pivots_agree(lp, held, pivot):
             lp.factored = False
             break
-        pivot_on(lp, held, released, AT_UPPER if sign * lp.direction[held] > 0 else AT_LOWER, False)
+        pivot_on(lp, held, released, pivot, AT_UPPER if sign * lp.direction[held] > 0 else AT_LOWER, False)
         if kernel_is_worn(lp) and not factor_kernel(lp):
             lp.factored = False
             break

@@ -3,6 +3,7 @@
 #ifndef POLYROBUST_SIMPLEX_LOOPS_H
 #define POLYROBUST_SIMPLEX_LOOPS_H
 
+#include <math.h>
 #include <stddef.h>
 #include <string.h>
 
@@ -38,38 +39,86 @@ PR_KERNEL(void, pr_apply,
     }
 }
 
-/* Moves every line by step * direction, and raises its Devex weight to at least scale * direction**2. */
-PR_KERNEL(void, pr_advance,
-          (double* restrict value, double* restrict weight, const double* restrict direction, double step, double
-           scale, int n),
-          (value, weight, direction, step, scale, n)) {
-    for (int i = 0; i < n; i++) {
-        double raised = scale * direction[i] * direction[i];
-        value[i] += step * direction[i];
-        weight[i] = raised > weight[i] ? raised : weight[i];
+/* Makes the basic lines the reference of the weights, and closes the gates of the others. */
+PR_KERNEL(void, pr_reset_weights,
+          (const unsigned char* restrict place, int basic, const double* restrict unit, const double* restrict
+           tolerance, double* restrict weight, double* restrict gate, unsigned char* restrict is_reference, int n),
+          (place, basic, unit, tolerance, weight, gate, is_reference, n)) {
+    static const double barrier[2] = {INFINITY, 0};
+    for (int i = 0; i < n; i++) is_reference[i] = place[i] == (unsigned char)basic;
+    for (int i = 0; i < n; i++) weight[i] = unit[i] * unit[i];
+    for (int i = 0; i < n; i++) gate[i] = tolerance[i] + barrier[is_reference[i]];
+}
+
+/* What pricing reads and writes, for each line and for each block of lines. */
+enum { PR_BLOCK = 256 };
+typedef struct {
+    double *restrict value, *restrict weight;
+    const double *restrict lower, *restrict upper, *restrict gate;
+    int *restrict score, *restrict top_score;
+} pr_prices;
+
+/* The squared violation over the weight, as the bits of a float, since a maximum of integers vectorizes.
+   The last bits give the line's place in its block. A violation within the gate scores 0. */
+PR_INLINE int pr_score(int line, double value, double lower, double upper, double gate, double weight) {
+    double under = lower - value, over = value - upper;
+    double violation = under > over ? under : over;
+    float ratio = (float)(violation * violation / weight + 1e-37);
+    int bits;
+    memcpy(&bits, &ratio, sizeof bits);
+    return ((bits | (PR_BLOCK - 1)) - (line & (PR_BLOCK - 1))) & -(int)(violation > gate);
+}
+
+PR_INLINE void pr_score_line(pr_prices p, int i) {
+    p.score[i] = pr_score(i, p.value[i], p.lower[i], p.upper[i], p.gate[i], p.weight[i]);
+    p.top_score[(unsigned)i / PR_BLOCK] = -1;
+}
+
+PR_KERNEL(void, pr_score_all, (pr_prices p, int n), (p, n)) {
+    for (int i = 0; i < n; i++) p.score[i] = pr_score(i, p.value[i], p.lower[i], p.upper[i], p.gate[i], p.weight[i]);
+    for (int block = 0; block * PR_BLOCK < n; block++) p.top_score[block] = -1;
+}
+
+/* Moves a line by step * direction, and raises its Devex weight to at least scale * direction**2. */
+PR_INLINE void pr_advance_line(pr_prices p, int i, double direction, double step, double scale) {
+    double raised = scale * direction * direction, value = p.value[i] + step * direction;
+    double weight = raised > p.weight[i] ? raised : p.weight[i];
+    p.score[i] = pr_score(i, value, p.lower[i], p.upper[i], p.gate[i], weight);
+    p.value[i] = value;
+    p.weight[i] = weight;
+}
+
+PR_KERNEL(void, pr_advance_all, (pr_prices p, const double* restrict direction, double step, double scale, int n),
+          (p, direction, step, scale, n)) {
+    for (int i = 0; i < n; i++) pr_advance_line(p, i, direction[i], step, scale);
+    for (int block = 0; block * PR_BLOCK < n; block++) p.top_score[block] = -1;
+}
+
+PR_KERNEL(void, pr_advance_listed,
+          (pr_prices p, const double* direction, double step, double scale, const int* lines, int count),
+          (p, direction, step, scale, lines, count)) {
+    for (int s = 0; s < count; s++) {
+        int i = lines[s];
+        pr_advance_line(p, i, direction[i], step, scale);
+        p.top_score[(unsigned)i / PR_BLOCK] = -1;
     }
 }
 
-/* The line whose violation is beyond its gate and largest for its weight, or -1.
-   Scores compare as the bits of floats, since a maximum of integers vectorizes. */
-PR_KERNEL(int, pr_most_violated,
-          (const double* value, const double* lower, const double* upper, const double* gate, const double* weight,
-           int* restrict score, int n),
-          (value, lower, upper, gate, weight, score, n)) {
-    int best = 0;
-    for (int i = 0; i < n; i++) {
-        double under = lower[i] - value[i], over = value[i] - upper[i];
-        double violation = under > over ? under : over;
-        double ratio = violation * violation / weight[i] + 1e-37;
-        float rounded = (float)(violation > gate[i] ? ratio : 0.0);
-        int bits;
-        memcpy(&bits, &rounded, sizeof bits);
-        score[i] = bits;
-        best = bits > best ? bits : best;
+/* The line with the best score, or -1. */
+PR_KERNEL(int, pr_most_violated, (const int* score, int* top_score, int n), (score, top_score, n)) {
+    int best = 0, chosen = -1;
+    for (int first = 0; first < n; first += PR_BLOCK, top_score++) {
+        int top = *top_score;
+        if (top < 0) {
+            int end = n - first < PR_BLOCK ? n : first + PR_BLOCK;
+            top = 0;
+            for (int i = first; i < end; i++) top = score[i] > top ? score[i] : top;
+            *top_score = top;
+        }
+        chosen = top > best ? first + (~top & (PR_BLOCK - 1)) : chosen;
+        best = top > best ? top | (PR_BLOCK - 1) : best;
     }
-    for (int i = 0; i < n && best > 0; i++)
-        if (score[i] == best) return i;
-    return -1;
+    return chosen;
 }
 
 #endif

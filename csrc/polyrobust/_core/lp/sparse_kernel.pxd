@@ -7,5 +7,5 @@ cdef bint gather_kernel(Lp* lp, double least_pivot) noexcept nogil
 cdef void factor_sparse(Lp* lp) noexcept nogil  # sets the kernel's lines and their positions
 
 cdef void express_sparse(Lp* lp, int line) noexcept nogil  # sets rho
-cdef void trace_sparse(Lp* lp, int line) noexcept nogil  # sets `change`
+cdef void trace_sparse(Lp* lp, const int* lines, const double* steps, int count, double noise) noexcept nogil
 cdef void exchange_sparse(Lp* lp, int held, int released, double pivot) noexcept nogil

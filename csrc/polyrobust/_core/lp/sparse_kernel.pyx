@@ -4,10 +4,12 @@ An exchange takes u w' / pivot from the inverse. Here u is how the basic columns
 becomes basic, and w is the newly held line in terms of the held rows, with -1 for itself if it is a row.
 """
 
+from libc.math cimport fabs
 from libc.string cimport memset
 
-from polyrobust._core.linalg.sparse_lu cimport SparseLu, add_link, factor_lu, finish_update, new_slot, solve_lu
-from polyrobust._core.lp.problem cimport BASIC, LEAST_SPARSE_ORDER
+from polyrobust._core.linalg.lu_solves cimport solve_listed, store_update
+from polyrobust._core.linalg.sparse_lu cimport Axis, SparseLu, factor_lu
+from polyrobust._core.lp.problem cimport BASIC, LEAST_SPARSE_ORDER, noise_share
 
 cdef double SPARSITY = 20  # the factors win if the kernel has this many places for each nonzero
 
@@ -65,59 +67,69 @@ cdef void factor_sparse(Lp* lp) noexcept nogil:
 cdef void express_sparse(Lp* lp, int line) noexcept nogil:
     cdef int* position = lp.lu.index
     cdef double* value = lp.lu.value
-    cdef int k, count = 0
+    cdef int* support = lp.rho_support
+    cdef double noise = noise_share() * lp.unit[line]
+    cdef int k, r, count = 0, kept = 0
     if line < lp.columns:
         position[0], value[0], count = lp.position[line], 1, 1
     else:
         for k in range(lp.row_start[line - lp.columns], lp.row_start[line - lp.columns + 1]):
             position[count], value[count] = lp.position[lp.entry_column[k]], lp.entry_value[k]
             count += position[count] >= 0
-    lp.work += solve_lu(&lp.lu, True, position, value, count, lp.rho, lp.order)
+    count = solve_listed(&lp.lu, True, count, &lp.work)
+    for k in range(count):
+        r = support[kept] = position[k]
+        lp.rho[r] = value[k]
+        kept += fabs(value[k]) * lp.unit[lp.kernel_row[r]] > noise
+    lp.rho_count = kept
+    lp.work += 2 * count
 
 
-cdef void trace_sparse(Lp* lp, int line) noexcept nogil:
+cdef void trace_sparse(Lp* lp, const int* lines, const double* steps, int count, double noise) noexcept nogil:
     cdef int* position = lp.lu.index
     cdef double* value = lp.lu.value
-    cdef int k, count = 0
-    if line >= lp.columns:
-        position[0], value[0], count = lp.position[line], 1, 1
-    else:
-        for k in range(lp.column_start[line], lp.column_start[line + 1]):
-            position[count] = lp.position[lp.columns + lp.column_row[k]]
-            value[count] = -lp.entry_value[lp.column_entry[k]]
-            count += position[count] >= 0
-    lp.work += solve_lu(&lp.lu, False, position, value, count, lp.change, lp.order)
+    cdef int* moved = lp.moved
+    cdef int c, k, s, listed = 0, kept = 0
+    for s in range(count):
+        if lines[s] >= lp.columns:
+            position[listed], value[listed] = lp.position[lines[s]], steps[s]
+            listed += 1
+            continue
+        for k in range(lp.column_start[lines[s]], lp.column_start[lines[s] + 1]):
+            position[listed] = lp.position[lp.columns + lp.column_row[k]]
+            value[listed] = -steps[s] * lp.entry_value[lp.column_entry[k]]
+            listed += position[listed] >= 0
+    listed = solve_listed(&lp.lu, False, listed, &lp.work) if listed else 0
+    for k in range(listed):
+        c = moved[kept] = position[k]
+        lp.change[c] = value[k]
+        kept += fabs(value[k]) > noise * lp.unit[lp.kernel_column[c]]
+    lp.moved_count = kept
+    lp.work += 2 * listed
 
 
-cdef inline void replace(Lp* lp, int* kernel, int* slot, int leaving, int entering) noexcept nogil:
+cdef inline void replace(Lp* lp, int* kernel, Axis* axis, int leaving, int entering) noexcept nogil:
     """Among the kernel's rows or its columns. Either line may be -1, for none."""
     cdef int place = lp.order if leaving < 0 else lp.position[leaving]
+    if leaving >= 0:
+        lp.position[leaving] = axis.position[axis.slot[place]] = -1
     if entering >= 0:
-        kernel[place], slot[place] = entering, new_slot(&lp.lu)
-    elif leaving >= 0:
-        kernel[place], slot[place] = kernel[lp.order - 1], slot[lp.order - 1]
+        kernel[place], axis.slot[place] = entering, lp.lu.order + lp.lu.updates
+    elif place < lp.order - 1:
+        kernel[place], axis.slot[place] = kernel[lp.order - 1], axis.slot[lp.order - 1]
     else:
         return
-    lp.position[kernel[place]] = place
-    if leaving >= 0 and leaving != entering:
-        lp.position[leaving] = -1
+    lp.position[kernel[place]] = axis.position[axis.slot[place]] = place
 
 
 cdef void exchange_sparse(Lp* lp, int held, int released, double pivot) noexcept nogil:
     cdef SparseLu* lu = &lp.lu
     cdef double scale = -1 / pivot
     cdef bint holds_row = held >= lp.columns, releases_row = released >= lp.columns
-    cdef int s
-    for s in range(lp.moved_count):
-        add_link(lu, &lu.columns, lu.columns.slot[lp.moved[s]], lp.change[lp.moved[s]])
-    for s in range(lp.rho_count):
-        add_link(lu, &lu.rows, lu.rows.slot[lp.rho_support[s]], scale * lp.rho[lp.rho_support[s]])
-    if holds_row:
-        add_link(lu, &lu.rows, new_slot(lu), -scale)
-    if not releases_row:
-        add_link(lu, &lu.columns, new_slot(lu), 1)
-    replace(lp, lp.kernel_row, lu.rows.slot, released if releases_row else -1, held if holds_row else -1)
-    replace(lp, lp.kernel_column, lu.columns.slot, -1 if holds_row else held, -1 if releases_row else released)
+    store_update(lu, &lu.columns, lp.moved, lp.moved_count, lp.change, 1, 0 if releases_row else 1)
+    store_update(lu, &lu.rows, lp.rho_support, lp.rho_count, lp.rho, scale, -scale if holds_row else 0)
+    replace(lp, lp.kernel_row, &lu.rows, released if releases_row else -1, held if holds_row else -1)
+    replace(lp, lp.kernel_column, &lu.columns, -1 if holds_row else held, -1 if releases_row else released)
     lp.order += holds_row - releases_row
-    finish_update(lu)
-    lp.work += 4 * (lp.moved_count + lp.rho_count)
+    lu.updates += 1
+    lp.work += 3 * (lp.moved_count + lp.rho_count)

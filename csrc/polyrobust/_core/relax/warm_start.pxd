@@ -3,6 +3,7 @@
 from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.base.interval cimport Interval
 from polyrobust._core.relax.cut_pool cimport Lazy
+from polyrobust._core.relax.mccormick cimport Envelope
 
 
 cdef struct Warm:
@@ -19,7 +20,11 @@ cdef struct Snapshot:
     # Copies of the propagator's, the relaxation's and the LP's fields of the same names.
     Interval* bounds
     double* point
+    Envelope* envelope
+    float* touch
     double* entry_value
+    double* sides  # of the envelopes' rows, the lower ones first
+    double* unit
     double* inverse
     int* kernel  # its columns and rows, and then their slots in the sparse factors
     unsigned char* place
@@ -27,6 +32,7 @@ cdef struct Snapshot:
     int review_order
     int updates
     int generation  # of the sparse factors, which are not copied: the updates since are undone
+    long long update_work
     bint is_sparse
     bint factored
     double bound
@@ -41,4 +47,4 @@ cdef int prepare_snapshot(Snapshot* snapshot, Arena arena, const Lazy* lazy) exc
 # The LP's rows must be the same ones at both times.
 cdef void take_snapshot(Snapshot* snapshot, const Lazy* lazy) noexcept nogil
 cdef void restore_basis(const Snapshot* snapshot, Lazy* lazy) noexcept nogil
-cdef void restore_snapshot(const Snapshot* snapshot, Lazy* lazy) noexcept nogil  # the bounds too
+cdef void restore_snapshot(Snapshot* snapshot, Lazy* lazy) noexcept nogil  # the bounds too

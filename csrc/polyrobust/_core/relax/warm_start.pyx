@@ -2,10 +2,11 @@
 
 from libc.string cimport memcpy, memset
 
-from polyrobust._core.linalg.sparse_lu cimport undo_updates
+from polyrobust._core.linalg.lu_solves cimport undo_updates
+from polyrobust._core.lp.basis cimport factor_kernel
 from polyrobust._core.lp.problem cimport AT_UPPER, BASIC, Lp, clear_basis, index_columns
 from polyrobust._core.relax.cut_pool cimport lasting_name, load_row, present_name, unload_all
-from polyrobust._core.relax.mccormick cimport Relaxation, forget_envelopes, load_touches, spread_touches
+from polyrobust._core.relax.mccormick cimport Relaxation, load_touches, spread_touches
 
 cdef enum:
     USUAL_LAZY_ROWS = 128  # that a box remembers, unless cuts are separated in every box
@@ -70,20 +71,19 @@ cdef int prepare_snapshot(Snapshot* snapshot, Arena arena, const Lazy* lazy) exc
     cdef const Lp* lp = &lazy.relaxation.lp
     snapshot.bounds = <Interval*>arena.take(lp.columns, sizeof(Interval))
     snapshot.point = arena.doubles(lp.columns)
+    snapshot.envelope = <Envelope*>arena.take(lazy.relaxation.envelopes, sizeof(Envelope))
+    snapshot.touch = <float*>arena.take(lazy.relaxation.touches, sizeof(float))
     snapshot.entry_value = arena.doubles(lp.entry_capacity)
+    snapshot.sides = arena.doubles(2 * (lp.last_triple - lp.first_triple))
+    snapshot.unit = arena.doubles(lp.columns + lp.row_capacity)
     snapshot.inverse = arena.doubles(lp.inverse_capacity * lp.inverse_capacity)
     snapshot.kernel = arena.ints(4 * lp.stride)
     snapshot.place = arena.flags(lp.columns + lp.row_capacity)
     return 0
 
 
-cdef void take_snapshot(Snapshot* snapshot, const Lazy* lazy) noexcept nogil:
-    cdef Relaxation* relaxation = lazy.relaxation
-    cdef Lp* lp = &relaxation.lp
+cdef void save_basis(Snapshot* snapshot, Lp* lp) noexcept nogil:
     cdef Py_ssize_t c
-    memcpy(snapshot.bounds, relaxation.propagator.bounds, lp.columns * sizeof(Interval))
-    memcpy(snapshot.point, relaxation.point, lp.columns * sizeof(double))
-    memcpy(snapshot.entry_value, lp.entry_value, lp.row_start[lp.rows] * sizeof(double))
     memcpy(snapshot.place, lp.place, lp.columns + lp.rows)
     memcpy(snapshot.kernel, lp.kernel_column, lp.order * sizeof(int))
     memcpy(snapshot.kernel + lp.order, lp.kernel_row, lp.order * sizeof(int))
@@ -96,7 +96,23 @@ cdef void take_snapshot(Snapshot* snapshot, const Lazy* lazy) noexcept nogil:
         lp.work += lp.order * lp.order >> 2
     snapshot.order, snapshot.updates, snapshot.factored = lp.order, lp.updates, lp.factored
     snapshot.is_sparse, snapshot.generation, snapshot.review_order = lp.is_sparse, lp.lu.generation, lp.review_order
+    snapshot.update_work = lp.lu.update_work
+
+
+cdef void take_snapshot(Snapshot* snapshot, const Lazy* lazy) noexcept nogil:
+    cdef Relaxation* relaxation = lazy.relaxation
+    cdef Lp* lp = &relaxation.lp
+    cdef int first = lp.columns + lp.first_triple, triples = lp.last_triple - lp.first_triple
+    memcpy(snapshot.bounds, relaxation.propagator.bounds, lp.columns * sizeof(Interval))
+    memcpy(snapshot.point, relaxation.point, lp.columns * sizeof(double))
+    memcpy(snapshot.envelope, relaxation.envelope, relaxation.envelopes * sizeof(Envelope))
+    memcpy(snapshot.touch, relaxation.touch, relaxation.touches * sizeof(float))
+    memcpy(snapshot.entry_value, lp.entry_value, lp.row_start[lp.rows] * sizeof(double))
+    memcpy(snapshot.sides, lp.lower + first, triples * sizeof(double))
+    memcpy(snapshot.sides + triples, lp.upper + first, triples * sizeof(double))
+    memcpy(snapshot.unit, lp.unit, (lp.columns + lp.rows) * sizeof(double))
     snapshot.bound, snapshot.solved = relaxation.bound, relaxation.solved
+    save_basis(snapshot, lp)
 
 
 cdef void restore_basis(const Snapshot* snapshot, Lazy* lazy) noexcept nogil:
@@ -116,21 +132,30 @@ cdef void restore_basis(const Snapshot* snapshot, Lazy* lazy) noexcept nogil:
     for c in range(lp.order if lp.factored else 0):
         lp.position[lp.kernel_column[c]] = lp.position[lp.kernel_row[c]] = <int>c
     if lp.factored and lp.is_sparse:
-        undo_updates(&lp.lu, lp.updates)
         memcpy(lp.lu.columns.slot, snapshot.kernel + 2 * lp.order, lp.order * sizeof(int))
         memcpy(lp.lu.rows.slot, snapshot.kernel + 3 * lp.order, lp.order * sizeof(int))
+        undo_updates(&lp.lu, lp.updates, lp.order)
+        lp.lu.update_work = snapshot.update_work
     elif lp.factored:
         for c in range(lp.order):
             memcpy(lp.inverse + c * lp.inverse_stride, snapshot.inverse + c * lp.order, lp.order * sizeof(double))
         lp.work += lp.order * lp.order >> 2
 
 
-cdef void restore_snapshot(const Snapshot* snapshot, Lazy* lazy) noexcept nogil:
-    """The rows' sides are left as they are, so the box has to be followed again before the next solve."""
+cdef void restore_snapshot(Snapshot* snapshot, Lazy* lazy) noexcept nogil:
+    """The box has to be followed again before the next solve. Factors that were lost are made once, and kept."""
     cdef Relaxation* relaxation = lazy.relaxation
     cdef Lp* lp = &relaxation.lp
+    cdef int first = lp.columns + lp.first_triple, triples = lp.last_triple - lp.first_triple
     restore_basis(snapshot, lazy)
     memcpy(relaxation.propagator.bounds, snapshot.bounds, lp.columns * sizeof(Interval))
+    memcpy(relaxation.envelope, snapshot.envelope, relaxation.envelopes * sizeof(Envelope))
+    memcpy(relaxation.touch, snapshot.touch, relaxation.touches * sizeof(float))
     memcpy(lp.entry_value, snapshot.entry_value, lp.row_start[lp.rows] * sizeof(double))
+    memcpy(lp.lower + first, snapshot.sides, triples * sizeof(double))
+    memcpy(lp.upper + first, snapshot.sides + triples, triples * sizeof(double))
     memset(lp.altered, 0, lp.rows)
-    forget_envelopes(relaxation)
+    if snapshot.factored and not lp.factored:
+        memcpy(lp.unit, snapshot.unit, (lp.columns + lp.rows) * sizeof(double))
+        factor_kernel(lp)
+        save_basis(snapshot, lp)
