@@ -17,7 +17,7 @@ _core.functions _core.lp _core.node
 _core.model
 _core.presolve _core.verify _core.nlp _core.lifting
 _core.heuristics _core.relax _core.logspace _core.duality
-_core.cuts _core.symmetry
+_core.cuts _core.symmetry _core.conflicts
 _core.strategies.*
 _core.search _core.embedding
 _compile _formats

@@ -11,7 +11,7 @@ from polyrobust._core.functions.elementary cimport function_range, preimage
 from polyrobust._core.functions.rule cimport with_sign
 from polyrobust._core.lifting.envelopes cimport quotient_within, root_within
 from polyrobust._core.lifting.graph cimport (
-    FUNCTION, MAXIMUM, MINIMUM, POWER, PRODUCT, Operation, Quantity, Term, is_extreme,
+    FUNCTION, MAXIMUM, MINIMUM, POWER, PRODUCT, Quantity, Term, has_two_operands, is_extreme,
 )
 from polyrobust._core.lifting.quotients cimport quotient_range
 from polyrobust._core.linalg.linear_propagation cimport (
@@ -43,6 +43,7 @@ cdef int prepare_propagator(Propagator* propagator, Arena arena, Graph* graph) e
     propagator.queue = arena.ints(graph.steps)
     propagator.queued = arena.flags(graph.steps)
     propagator.head = propagator.waiting = propagator.work = 0
+    propagator.trail, propagator.reason = NULL, NO_REASON
     for counting in range(1, -1, -1):
         for s in range(graph.steps):
             if graph.step[s] >= 0:
@@ -101,7 +102,18 @@ cdef void set_cutoff(Propagator* propagator, double cutoff) noexcept nogil:
 
 cdef inline bint fail(Propagator* propagator) noexcept nogil:
     clear_queue(propagator)
+    if propagator.trail != NULL:
+        propagator.trail.conflict = propagator.reason
+    propagator.reason = NO_REASON
     return False
+
+
+cdef inline void record(Trail* trail, int side, double value, int reason) noexcept nogil:
+    cdef int earlier = trail.latest[side]
+    if trail.size < trail.room and (earlier < 0 or value > trail.change[earlier].value):
+        trail.change[trail.size] = Change(value, side, reason, earlier)
+        trail.latest[side] = trail.size
+        trail.size += 1
 
 
 cdef bint tighten(Propagator* propagator, int q, double lo, double hi, double taken,
@@ -128,6 +140,11 @@ cdef bint tighten(Propagator* propagator, int q, double lo, double hi, double ta
     if not (crossed or rise + fall >= taken * width):
         return True
     propagator.bounds[q] = interval(lo, hi)
+    if propagator.trail != NULL:
+        if lo > old.lo:
+            record(propagator.trail, 2 * q, lo, propagator.reason)
+        if hi < old.hi:
+            record(propagator.trail, 2 * q + 1, -hi, propagator.reason)
     if crossed or rise + fall >= passed * width:
         for k in range(propagator.watch_start[q], propagator.watch_start[q + 1]):
             wake_step(propagator, propagator.watcher[k])
@@ -168,6 +185,25 @@ cdef inline Interval operand_of_extreme(const Operation* operation, Interval w, 
     return with_sign(sign, interval(w.lo if other.hi < w.lo else -INFINITY, w.hi))
 
 
+cdef inline Interval operand_of(const Operation* operation, Interval own, Interval w, Interval other,
+                                bint other_is_nonzero) noexcept nogil:
+    if operation.kind == PRODUCT:
+        return quotient_within(own, w, other, other_is_nonzero)
+    if operation.kind == POWER:
+        return root_within(own, w, operation.p)
+    if operation.kind == FUNCTION:
+        return preimage(operation.function, own, w)
+    return operand_of_extreme(operation, w, other) if is_extreme(operation) else own
+
+
+cdef Interval implied_by(const Graph* graph, const Operation* operation, int role,
+                         const Interval* ranges) noexcept nogil:
+    if role == 0:
+        return image_of(operation, ranges[1], ranges[2])
+    return operand_of(operation, ranges[role], ranges[0], ranges[3 - role],
+                      graph.quantity[operation.b if role == 1 else operation.a].nonzero)
+
+
 cdef bint propagate_operation(Propagator* propagator, const Operation* operation) noexcept nogil:
     cdef Interval* bounds = propagator.bounds
     cdef const Quantity* quantity = propagator.graph.quantity
@@ -179,17 +215,10 @@ cdef bint propagate_operation(Propagator* propagator, const Operation* operation
     if bounds[w].lo <= image.lo and image.hi <= bounds[w].hi:
         return True
     propagator.work += 60
-    if operation.kind == PRODUCT:
-        return (meet(propagator, a, quotient_within(bounds[a], bounds[w], bounds[b], quantity[b].nonzero))
-                and meet(propagator, b, quotient_within(bounds[b], bounds[w], bounds[a], quantity[a].nonzero)))
-    if operation.kind == POWER:
-        return meet(propagator, a, root_within(bounds[a], bounds[w], operation.p))
-    if operation.kind == FUNCTION:
-        return meet(propagator, a, preimage(operation.function, bounds[a], bounds[w]))
-    if is_extreme(operation):
-        return (meet(propagator, a, operand_of_extreme(operation, bounds[w], bounds[b]))
-                and meet(propagator, b, operand_of_extreme(operation, bounds[w], bounds[a])))
-    return True
+    if not meet(propagator, a, operand_of(operation, bounds[a], bounds[w], bounds[b], quantity[b].nonzero)):
+        return False
+    return not has_two_operands(operation) or meet(
+        propagator, b, operand_of(operation, bounds[b], bounds[w], bounds[a], quantity[a].nonzero))
 
 
 cdef inline Activity activity_of(const Propagator* propagator, const Relation* relation, int count,
@@ -254,14 +283,19 @@ cdef inline bint propagate_relation(Propagator* propagator, const Relation* rela
 
 cdef bint run_queue(Propagator* propagator) noexcept nogil:
     cdef const Graph* graph = propagator.graph
+    cdef Trail* trail = propagator.trail
     cdef int s
     cdef long long budget = <long long>SWEEPS * graph.steps + 100
-    while propagator.waiting > 0:
+    while True:
+        if trail != NULL and trail.followed < trail.size and not trail.follow(trail.follower):
+            return fail(propagator)
+        if propagator.waiting == 0:
+            break
         budget -= 1
         if budget < 0:
             clear_queue(propagator)
             break
-        s = propagator.queue[propagator.head]
+        s = propagator.reason = propagator.queue[propagator.head]
         propagator.head = propagator.head + 1 if propagator.head + 1 < graph.steps else 0
         propagator.waiting -= 1
         # The step stays marked while it runs, so that its own changes do not wake it.
@@ -271,13 +305,14 @@ cdef bint run_queue(Propagator* propagator) noexcept nogil:
         elif not propagate_relation(propagator, &graph.relation[~graph.step[s]]):
             return False
         propagator.queued[s] = False
+    propagator.reason = NO_REASON
     return True
 
 
 cdef bint propagate(Propagator* propagator) noexcept nogil:
     cdef const Graph* graph = propagator.graph
     cdef int k
-    if propagator.waiting == 0:
+    if propagator.waiting == 0 and (propagator.trail == NULL or propagator.trail.followed == propagator.trail.size):
         return True
     if not run_queue(propagator):
         return False

@@ -1,1 +1,1 @@
-"""Shor's semidefinite bound for quadratic models."""
+"""Bounds for points that have to keep apart."""

@@ -1,11 +1,13 @@
 # Takes the propagator from one box of the search to the next, and keeps what the root has taught.
 
+from polyrobust._core.conflicts.learning cimport Learner
 from polyrobust._core.node.strategy cimport Node
 from polyrobust._core.relax.node_lp cimport Bounder
 
 
 cdef struct NodeDomain:
     Bounder* bounder
+    Learner learner
     int epoch  # of the search that the root belongs to
     double root_cutoff  # the root's bounds and cuts hold for the points at or below this
     bint has_root  # they come from this search

@@ -12,6 +12,7 @@ cdef struct OuterBounds:
     Horizon* horizon
     bint is_ready  # the model has a use for the search
     bint is_geometric
+    unsigned char* is_curved  # [columns], it occurs in a monomial or in a definition
 
     Interval* bounds  # [variables], hold in the root box for the points at or below `cutoff`
     double cutoff

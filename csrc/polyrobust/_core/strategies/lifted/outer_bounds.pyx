@@ -49,6 +49,26 @@ cdef bint is_unbounded(const Program* program, const Interval* bounds) noexcept 
     return False
 
 
+cdef bint needs_outer_bounds(const OuterBounds* self) noexcept nogil:
+    """A variable that occurs in linear rows alone needs no bound, unless the LP has none."""
+    cdef const Interval* bounds = self.bounder.propagator.bounds
+    cdef bint has_lp_bound = self.bounder.relaxation.bound > -FAR
+    cdef int j
+    for j in range(self.bounder.graph.program.variables):
+        if (bounds[j].lo < -FAR or bounds[j].hi > FAR) and (self.is_curved[j] or not has_lp_bound):
+            return True
+    return False
+
+
+cdef void mark_curved(const Program* program, unsigned char* is_curved) noexcept:
+    cdef int k
+    for k in range(program.factor_start[program.monomials]):
+        is_curved[program.factor_column[k]] = True
+    for k in range(program.term_start[1 + program.rows], program.term_start[program.functions]):
+        if program.term_atom[k] < program.columns:
+            is_curved[program.term_atom[k]] = True
+
+
 cdef int prepare_outer_bounds(OuterBounds* self, Arena arena, Bounder* bounder, Horizon* horizon) except -1:
     cdef const Program* program = bounder.graph.program
     self.bounder, self.horizon, horizon.program = bounder, horizon, program
@@ -61,7 +81,8 @@ cdef int prepare_outer_bounds(OuterBounds* self, Arena arena, Bounder* bounder, 
     self.is_ready = self.dominance.magnitudes.inequalities > 0
     self.bounds = <Interval*>arena.take(program.variables + bounder.graph.quantities, sizeof(Interval))
     self.saved = self.bounds + program.variables
-    self.guess = arena.doubles(program.variables)
+    self.guess, self.is_curved = arena.doubles(program.variables), arena.flags(program.columns)
+    mark_curved(program, self.is_curved)
     return 0
 
 
@@ -208,7 +229,7 @@ cdef bint try_horizon(OuterBounds* self, const Node* node, long long budget) noe
 
 cdef bint seek_outer_bounds(OuterBounds* self, const Node* node) noexcept nogil:
     cdef Propagator* propagator = &self.bounder.propagator
-    if not (self.is_ready and is_unbounded(propagator.graph.program, propagator.bounds)):
+    if not (self.is_ready and needs_outer_bounds(self)):
         return True
     cdef long long before = self.dominance.lp.work, budget = budget_earned(self)
     cdef bint has_grown = budget >= BUDGET_GROWTH * self.budget

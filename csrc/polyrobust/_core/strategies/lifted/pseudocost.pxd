@@ -2,7 +2,7 @@
 
 from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.base.clock cimport Clock
-from polyrobust._core.base.interval cimport Interval
+from polyrobust._core.conflicts.learning cimport Learner
 from polyrobust._core.node.pseudocost cimport Pseudocosts
 from polyrobust._core.node.strategy cimport Node
 from polyrobust._core.relax.node_lp cimport Bounder
@@ -20,6 +20,7 @@ cdef struct Split:
 
 cdef struct Brancher:
     Bounder* bounder
+    Learner* learner
     int columns
     Blame blame  # how much of the relaxation's error each column causes
     Split* candidate  # [columns]
@@ -27,7 +28,6 @@ cdef struct Brancher:
     bint blame_competes  # an integer in a violated product may go before a fractional one
     bint fractional  # the candidates are integers at fractional values
     Pseudocosts[2] costs  # of the splits by error, and of those at a fraction
-    Interval* hull  # [quantities], around the open children of the split that is being probed
     Split chosen
     long long probe_work  # spent on strong branching
 
@@ -36,7 +36,7 @@ cdef enum Choice:
     CHOSEN, NARROWED, EMPTIED
 
 
-cdef int prepare_brancher(Brancher* brancher, Arena arena, Bounder* bounder) except -1
+cdef int prepare_brancher(Brancher* brancher, Arena arena, Bounder* bounder, Learner* learner) except -1
 cdef void forget_records(Brancher* brancher) noexcept nogil
 # From the measured violations. True if the LP's point is nearly feasible.
 cdef bint gather_candidates(Brancher* brancher) noexcept nogil

@@ -8,9 +8,11 @@ fraction, a column is measured by the error that it causes in the relaxation.
 from libc.math cimport INFINITY, fabs, floor
 
 from polyrobust._core.base.clock cimport must_stop
-from polyrobust._core.base.interval cimport interval
+from polyrobust._core.base.interval cimport Interval
 from polyrobust._core.base.rounding cimport clamp, finite, greatest, least
-from polyrobust._core.lifting.fbbt cimport impose, narrow, propagate
+from polyrobust._core.conflicts.learning cimport conflict_weight, learn_from_closing
+from polyrobust._core.conflicts.nogoods cimport apply_fresh, undo_changes
+from polyrobust._core.lifting.fbbt cimport impose, propagate
 from polyrobust._core.lifting.graph cimport Graph
 from polyrobust._core.model.program cimport Program
 from polyrobust._core.node.bisection cimport LOPSIDED, NARROWEST, can_split, middle, split_near
@@ -56,13 +58,12 @@ cdef bint has_integer_factors(const Bounder* bounder) noexcept nogil:
     return False
 
 
-cdef int prepare_brancher(Brancher* brancher, Arena arena, Bounder* bounder) except -1:
+cdef int prepare_brancher(Brancher* brancher, Arena arena, Bounder* bounder, Learner* learner) except -1:
     cdef const Graph* graph = bounder.graph
-    brancher.bounder = bounder
+    brancher.bounder, brancher.learner = bounder, learner
     brancher.blame_competes = has_costly_products(graph) and has_integer_factors(bounder)
     brancher.columns = graph.program.columns
     prepare_blame(&brancher.blame, arena, bounder)
-    brancher.hull = <Interval*>arena.take(graph.quantities, sizeof(Interval))
     brancher.candidate = <Split*>arena.take(graph.program.columns, sizeof(Split))
     allocate_pseudocosts(&brancher.costs[0], arena, brancher.columns)
     allocate_pseudocosts(&brancher.costs[1], arena, brancher.columns)
@@ -159,24 +160,25 @@ cdef inline double score_of(const Brancher* brancher, double down, double up, do
     return (down + LEAN * up + hair) * (up + LEAN * down + hair)
 
 
+cdef bint enter_child(Bounder* bounder, const Split* split, int upper) noexcept nogil:
+    cdef double value = split.value + upper * (fabs(split.value) < 1 / NARROWEST)
+    return (impose(&bounder.propagator, split.column, value if upper else -INFINITY, INFINITY if upper else value)
+            and propagate(&bounder.propagator))
+
+
 cdef double probe(Brancher* brancher, const Split* split, int upper) noexcept nogil:
-    """One child's bound, or infinity if it is closed. Widens the hull by its box."""
+    """One child's bound, or infinity if it is closed."""
     cdef Bounder* bounder = brancher.bounder
-    cdef Interval* bounds = bounder.propagator.bounds
-    cdef Interval* hull = brancher.hull
-    cdef double bound = bounder.bound, value = split.value
-    cdef int q
-    if upper and bounder.graph.quantity[split.column].integer and fabs(value) < 1 / NARROWEST:
-        value += 1
+    cdef double bound = bounder.bound
+    cdef int changes = brancher.learner.nogoods.trail.size
     bounder.relaxation.lp.pivot_cap = PROBE_PIVOTS
-    cdef bint still_open = (
-        impose(&bounder.propagator, split.column, value if upper else -INFINITY, INFINITY if upper else value)
-        and propagate(&bounder.propagator) and solve_box(bounder))
+    cdef bint still_open = enter_child(bounder, split, upper) and solve_box(bounder)
     bounder.relaxation.lp.pivot_cap = 0
-    for q in range(bounder.graph.quantities if still_open else 0):
-        hull[q] = interval(least(hull[q].lo, bounds[q].lo), greatest(hull[q].hi, bounds[q].hi))
+    if not still_open:
+        learn_from_closing(brancher.learner)
     bound, bounder.bound = bounder.bound, bound
     restore_snapshot(&bounder.snapshot, &bounder.lazy)
+    undo_changes(&brancher.learner.nogoods, changes)
     return bound if still_open else INFINITY
 
 
@@ -184,27 +186,23 @@ cdef Choice probe_both(Brancher* brancher, Split* split, double hair, bint may_n
     cdef Bounder* bounder = brancher.bounder
     cdef double[2] gain
     cdef double[2] bound
-    cdef int upper, q
-    for q in range(bounder.graph.quantities):
-        brancher.hull[q] = interval(INFINITY, -INFINITY)
+    cdef int upper
     for upper in range(2):
         bound[upper] = probe(brancher, split, upper)
         gain[upper] = least(bound[upper], bounder.propagator.cutoff) - bounder.snapshot.bound
         gain[upper] = greatest(gain[upper], 0) if gain[upper] == gain[upper] else 0
         note_split(brancher, split.column, brancher.fractional, upper, gain[upper], split.expected[upper])
-    if least(bound[0], bound[1]) == INFINITY:
-        return EMPTIED
-    split.score = score_of(brancher, least(gain[0], 1e100), least(gain[1], 1e100), hair)
+    split.score = score_of(brancher, least(gain[0], 1e100), least(gain[1], 1e100), hair) * weight_of(brancher, split)
     bounder.bound = greatest(bounder.bound, least(bound[0], bound[1]))
-    if greatest(bound[0], bound[1]) < INFINITY or not may_narrow:
+    if greatest(bound[0], bound[1]) < INFINITY or not (may_narrow or bounder.bound == INFINITY):
         return CHOSEN
-    for q in range(bounder.graph.quantities):
-        if not narrow(&bounder.propagator, q, brancher.hull[q].lo, brancher.hull[q].hi):
-            return EMPTIED
-    q = split.column
-    if impose(&bounder.propagator, q, brancher.hull[q].lo, brancher.hull[q].hi) and propagate(&bounder.propagator):
-        return NARROWED
-    return EMPTIED
+    if bounder.propagator.trail != NULL and not apply_fresh(&brancher.learner.nogoods):
+        return EMPTIED
+    return NARROWED if bounder.bound < INFINITY and enter_child(bounder, split, bound[0] == INFINITY) else EMPTIED
+
+
+cdef inline double weight_of(const Brancher* brancher, const Split* split) noexcept nogil:
+    return conflict_weight(brancher.learner, split.column) if brancher.fractional else 1
 
 
 cdef void bring_best_forward(Brancher* brancher, int first) noexcept nogil:
@@ -233,7 +231,7 @@ cdef Choice choose_candidate(Brancher* brancher, Clock* clock, bint may_narrow) 
     for i in range(brancher.candidates):
         split = &brancher.candidate[i]
         split.score = score_of(brancher, likely_gain(brancher, split, 0), likely_gain(brancher, split, 1),
-                               1e-9 * hair)
+                               1e-9 * hair) * weight_of(brancher, split)
     for i in range(brancher.candidates if may_probe else min(brancher.candidates, 1)):
         bring_best_forward(brancher, i)
         split = &brancher.candidate[i]

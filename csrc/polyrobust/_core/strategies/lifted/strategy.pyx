@@ -11,6 +11,8 @@ from libc.string cimport memcpy
 
 from polyrobust._core.base.interval cimport Interval
 from polyrobust._core.base.rounding cimport clamp, finite
+from polyrobust._core.conflicts.learning cimport prepare_learner, spare_linear_columns
+from polyrobust._core.conflicts.nogoods cimport undo_changes
 from polyrobust._core.cuts.choices cimport tabulate_choices
 from polyrobust._core.cuts.minors cimport add_partner_squares
 from polyrobust._core.cuts.separation cimport Separators, cut_root, prepare_separators, round_by_structure
@@ -120,6 +122,7 @@ cdef bint bound_by_lp(Lifted* self, Node* node, bint has_new_best) noexcept nogi
     save_warm(&bounder.lazy, warm)
     warm.stamp, warm.column = self.stamp, -1
     offer_point(self, node)
+    spare_linear_columns(&self.domain.learner)
     return tighten_by_reduced_costs(bounder)
 
 
@@ -163,10 +166,13 @@ cdef bint settle_on_split(Lifted* self, const Node* node) noexcept nogil:
 
 cdef void test_margins(Lifted* self, Node* node) noexcept nogil:
     """A nearly feasible guess in a box that stays open is the sign of a fragile point."""
+    cdef int mark
     cdef long long before = work_of(&self.bounder)
     if node.margin_bound <= node.cutoff and node.margin_bound < INFINITY and (
             node.point_is_promising or self.margins_work <= MARGINS_SHARE * before):
+        mark = self.domain.learner.nogoods.trail.size
         bound_with_margins(&self.bounder, node)
+        undo_changes(&self.domain.learner.nogoods, mark)
         self.margins_work += work_of(&self.bounder) - before
 
 
@@ -245,7 +251,8 @@ cdef class LiftedStrategy(Strategy):
             return
         state.domain.bounder = &state.bounder
         prepare_bounder(&state.bounder, self)
-        prepare_brancher(&state.brancher, self, &state.bounder)
+        prepare_learner(&state.domain.learner, self, &state.bounder)
+        prepare_brancher(&state.brancher, self, &state.bounder, &state.domain.learner)
         prepare_separators(&state.separators, self, &state.bounder)
         prepare_selection(&state.selection, self, &state.bounder)
         prepare_outer_bounds(&state.outer, self, &state.bounder, &far.horizon)

@@ -160,7 +160,8 @@ cdef const Difference* on_first_axis(const Points* points, const Reading* readin
         if axis < 0 or seen >> axis & 1:
             return NULL
         seen |= 1 << axis
-        first = &reading.difference[k] if axis == 0 else first
+        if axis == 0:
+            first = &reading.difference[k]
     return first
 
 

@@ -1,0 +1,1 @@
+"""Nogoods that the lifted strategy learns from the boxes that it closes."""
