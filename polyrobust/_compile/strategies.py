@@ -102,5 +102,5 @@ def uses_orderings(strategy: Strategy) -> bool:
 
 
 def name_of(strategy: Strategy) -> str:
-    """Checkpoints hold it. The packing bound changes nothing in what an open box means, so it has no part in it."""
+    """Checkpoints hold it. The packing bound has no part in it, since open boxes mean the same without."""
     return type(strategy.inner if isinstance(strategy, PackingStrategy) else strategy).__name__

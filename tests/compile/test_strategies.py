@@ -61,9 +61,9 @@ def least_slack(problem, values):
 def test_the_families_reach_every_strategy():
     programs = [pr.compile(problem)._loaded for family in FAMILIES for problem, _ in cases(family)]
     reached = {type(make_strategy(loaded, Options(method))) for loaded in programs for method in METHODS}
-    # The families are algebraic and have no data. These two are sampled in tests/core/strategies.
+    # The families are algebraic and have no data or distances. These are sampled in tests/core/strategies.
     unreached = {kind.__name__ for kind in set(Strategy.__subclasses__()) - reached}
-    assert unreached == {"LeastSquaresStrategy", "RateStrategy"}
+    assert unreached == {"LeastSquaresStrategy", "PackingStrategy", "RateStrategy"}
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -32,6 +32,13 @@ BOUNDED = {
     "along a hyperbola of optima": (x**2 * y**2 - 2 * x * y, [], -1),
     "by a cubic equality": (-x, [x**2 - x**3 - y**2 - z**2 == 0], -1),
     "by a cube that holds a square down": (p**3 - 3 * x, [x <= p**2], -4),
+    "by a polynomial in a sum": ((x + y) ** 2 * (x**2 + 2 * x * y + y**2 - 2) + (x - y) ** 2, [], -1),
+    "by factors that are curves in two sums": (
+        (1 + (x + y + 1) ** 2 * (19 - 14 * x + 3 * x**2 - 14 * y + 6 * x * y + 3 * y**2))
+        * (30 + (2 * x - 3 * y) ** 2 * (18 - 32 * x + 12 * x**2 + 48 * y - 36 * x * y + 27 * y**2)),
+        [],
+        3,
+    ),
     "by a singular form": (9 * x**2 - 12 * x * y + 4 * y**2 - 6 * x + 4 * y, [], -1),
     "by squares of one sum": (sum((k * (x + 2 * y + 3 * z) - 1) ** 2 for k in (1, 2, 3)), [], 3 / 7),
     "by a form that is definite where it is free": (

@@ -13,7 +13,7 @@ from polyrobust._core.strategies.lifted.strategy import LiftedStrategy
 from polyrobust._search.stop_reason import BOX_HEAD
 
 
-def least_bound_around(objective, rows, variables, point, gamma, nodes):
+def least_bound_around(objective, rows, variables, point, gamma, nodes, strategy=LiftedStrategy):
     """The least bound of the open boxes that hold the point after some nodes; None if it was lost."""
     # A spare variable keeps a box from ever being one point, which the finder would refute.
     variables, point = [*variables, pr.Variable("spare", 0, 1)], [*point, 0.5]
@@ -22,7 +22,7 @@ def least_bound_around(objective, rows, variables, point, gamma, nodes):
     impossible = pr.Problem(minimize=objective, subject_to=[*rows, sum(variables) ** 2 <= -1])
     loaded = LoadedProgram(compile_program(problem._tape, presolve=False))
     program = loaded.arrays
-    search = Search(loaded, [LiftedStrategy(loaded)], [PointFinder(loaded, impossible._tape, 1e-6)])
+    search = Search(loaded, [strategy(loaded)], [PointFinder(loaded, impossible._tape, 1e-6)])
     search.reset(1e-4, 1e-6, gamma)
     search.set_limits(np.inf, nodes, np.inf)
     search.add_root(program.lower, program.upper)

@@ -12,8 +12,7 @@ from polyrobust._compile.presolve import compile_program
 from polyrobust._core.duality.lagrangian import lagrangian_bound
 from polyrobust._core.model.program import LoadedProgram
 from tests.support import families
-from tests.support.enclosure import Undefined
-from tests.support.functions import columns_and_values, random_function
+from tests.support.functions import Undefined, columns_and_values, random_function
 
 MODELS = 40
 BOXES = 60
@@ -60,7 +59,7 @@ def planted(rng, least, function):
 
 def box_and_centre(rng, program, columns):
     """The point is mostly at a corner, where a minorant is most likely to have its least value."""
-    count, scale = len(columns), rng.choice([0.03, 0.3, 1, 3])
+    count, scale = len(columns), rng.choice([0.003, 0.03, 0.3, 1, 3])
     reach = (
         scale * rng.choice([0, 1, np.inf], (2, count), p=[0.45, 0.53, 0.02]) * rng.uniform(0.2, 1, (2, count))
     )

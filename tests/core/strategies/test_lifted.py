@@ -128,10 +128,34 @@ def coercive(rng):
     return sum(rng.choice([0.1, 1]) * v**6 for v in x) + function(rng, x, [1, 2], 5), [], x
 
 
-@pytest.mark.parametrize(
-    "family",
-    [polynomial, signomial, quotients, bilinear, convex_forms, concave_squares, norms, separable, coercive],
-)
+def curves_in_sums(rng):
+    x = [pr.Variable(f"x{i}", rng.choice([-math.inf, -3])) for i in range(2)]
+
+    def curve(p, q):
+        a, b, c = rng.randint(1, 3), rng.randint(-9, 9), rng.randint(-9, 9)
+        square = p * p * x[0] ** 2 + 2 * p * q * x[0] * x[1] + q * q * x[1] ** 2
+        return (p * x[0] + q * x[1] + rng.randint(0, 2)) ** 2 * (a * square + b * p * x[0] + b * q * x[1] + c)
+
+    return curve(1, rng.randint(1, 3)) + curve(2, -rng.randint(1, 3)), [], x
+
+
+def errors_in_variables(rng):
+    a = [pr.Variable(f"a{k}", -2, 2) for k in range(rng.randint(2, 3))]
+    seen = [round(k + rng.uniform(0, 0.5), 2) for k in range(5)]
+    x = [pr.Variable(f"x{k}", value - 1, value + 1) for k, value in enumerate(seen)]
+    cost = sum(
+        rng.choice([1, 0.3]) * (v - value) ** 2
+        + (sum(c * v**k for k, c in enumerate(a)) - round(rng.uniform(0, 3), 1)) ** 2
+        for v, value in zip(x, seen, strict=True)
+    )
+    return cost, [], [*a, *x]
+
+
+FAMILIES = [polynomial, signomial, quotients, bilinear, convex_forms, concave_squares, norms, separable]
+FAMILIES += [coercive, curves_in_sums, errors_in_variables]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
 def test_the_best_known_point_survives_a_search_with_its_own_value_as_the_cutoff(family):
     for seed in range(SEEDS):
         objective, rows, x = family(random.Random(seed))

@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, ceil, fabs
 from libc.string cimport memset
 
 from polyrobust._core.base.interval cimport interval
-from polyrobust._core.base.rounding cimport TINY, above, below, finite, greatest
+from polyrobust._core.base.rounding cimport TINY, above, below, greatest
 from polyrobust._core.conflicts.nogoods cimport Nogood, opposite_of, side_of
 from polyrobust._core.lifting.fbbt cimport FIRST_NOGOOD, NO_REASON, Change, Trail, implied_by
 from polyrobust._core.lifting.graph cimport Graph, Operation, Relation, has_two_operands

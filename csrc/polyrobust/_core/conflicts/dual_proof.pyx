@@ -5,7 +5,7 @@ Rounding goes into that row's radii. A tangent of a convex curve is taken anew f
 an envelope holds only within its operands' bounds, so the conflict needs those too.
 """
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport fabs
 
 from polyrobust._core.base.interval cimport Interval
 from polyrobust._core.base.rounding cimport EPS, TINY, clamp, finite, sum_above
@@ -78,10 +78,8 @@ cdef bint subtract_line(DualProof* proof, double y, int row, double side) noexce
     cdef const Graph* graph = bounder.graph
     cdef const Envelope* envelope
     cdef const Operation* operation
-    cdef int name, q
     if row >= bounder.relaxation.fixed_rows:
-        name = bounder.lazy.name[row - bounder.relaxation.fixed_rows]
-        if name < bounder.lazy.recipes:
+        if bounder.lazy.name[row - bounder.relaxation.fixed_rows] < bounder.lazy.recipes:  # holds only in this box
             return False
     elif row >= graph.relations:
         envelope = &bounder.relaxation.envelope[proof.envelope_of[row - graph.relations]]

@@ -44,7 +44,7 @@ cdef void undo_changes(Nogoods* nogoods, int size) noexcept nogil  # of the trai
 # The first two premises should be those that were met last. Does nothing if there is no room.
 cdef void store_nogood(Nogoods* nogoods, const Premise* premises, int count) noexcept nogil
 cdef bint follow_nogoods(Nogoods* nogoods) noexcept nogil  # and no row; false if that empties the box
-# Propagates the fresh nogoods, whose premises may have been met before they were watched. False if that empties the box.
+# Propagates the fresh nogoods, whose premises may have been met before they were watched. False if the box is empty.
 cdef bint apply_fresh(Nogoods* nogoods) noexcept nogil
 
 # These two need an empty trail.

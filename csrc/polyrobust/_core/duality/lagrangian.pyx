@@ -126,7 +126,8 @@ cdef bint add_row_in_logarithms(Minorant* minorant, const Row* row) noexcept nog
     cdef Interval lesser = multiply(row.multiplier, row.constant)
     minorant.value = sum_below(minorant.value, lesser.lo)
     for k in range(program.term_start[row.function], program.term_start[row.function + 1]):
-        lesser = add(lesser, add_in_logarithms(minorant, program.term_atom[k], weight_of(program, row, k), k == greater))
+        lesser = add(
+            lesser, add_in_logarithms(minorant, program.term_atom[k], weight_of(program, row, k), k == greater))
     if row.own >= 0:
         lesser = add(lesser, add_in_logarithms(minorant, row.own, mirrored(row.multiplier), greater == OWN_COLUMN))
     if greater != CONSTANT_TERM:

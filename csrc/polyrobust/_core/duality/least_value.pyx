@@ -130,7 +130,8 @@ cdef double least_by_dominance(const Minimizer* minimizer, int* coupled) noexcep
     for j in range(minorant.program.columns):
         if minimizer.coupling[j] > 0:
             coupled[0] += 1
-            total = sum_below(total, least_in_column(minorant, j, sum_below(minorant.curvature[j], -minimizer.coupling[j])))
+            total = sum_below(
+                total, least_in_column(minorant, j, sum_below(minorant.curvature[j], -minimizer.coupling[j])))
     return total
 
 

@@ -65,7 +65,7 @@ cdef bint kernel_refutes(int count, int dimension, double s, int e, const double
     cdef Series f
     cdef int k
     f.degree, f.coefficient[0] = 0, exactly(1)
-    for k in range(2):
+    for _ in range(2):
         multiply_by_kernel(&f, dimension, kernel, degree)
     for k in range(1 + e):
         multiply_and_add(&f, dimension, 1 if k else -s, &f)
