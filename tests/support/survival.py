@@ -15,8 +15,12 @@ from polyrobust._search.stop_reason import BOX_HEAD
 
 def least_bound_around(objective, rows, variables, point, gamma, nodes, strategy=LiftedStrategy):
     """The least bound of the open boxes that hold the point after some nodes; None if it was lost."""
+    return least_bounds_around(objective, rows, variables, [point], gamma, nodes, strategy)[0]
+
+
+def least_bounds_around(objective, rows, variables, points, gamma, nodes, strategy=LiftedStrategy):
     # A spare variable keeps a box from ever being one point, which the finder would refute.
-    variables, point = [*variables, pr.Variable("spare", 0, 1)], [*point, 0.5]
+    variables = [*variables, pr.Variable("spare", 0, 1)]
     everything = sum(variables) >= -1e30
     problem = pr.Problem(minimize=objective, subject_to=[*rows, everything])
     impossible = pr.Problem(minimize=objective, subject_to=[*rows, sum(variables) ** 2 <= -1])
@@ -30,9 +34,13 @@ def least_bound_around(objective, rows, variables, point, gamma, nodes, strategy
     boxes = search.open_boxes()
     if (stuck := search.stuck_box()) is not None:
         boxes = np.vstack([boxes, stuck])
-    value_of = {variable.name: value for variable, value in zip(variables, point, strict=True)}
-    x = np.array([value_of[variable.name] for variable in problem.variables])
-    lower = boxes[:, BOX_HEAD : BOX_HEAD + len(x)]
-    upper = boxes[:, BOX_HEAD + program.columns :][:, : len(x)]
-    around = ((lower <= x) & (x <= upper)).all(axis=1)
-    return Fraction(max(boxes[around, 0].min(), -1e300)) if around.any() else None
+    lower = boxes[:, BOX_HEAD : BOX_HEAD + len(variables)]
+    upper = boxes[:, BOX_HEAD + program.columns :][:, : len(variables)]
+
+    def least_bound(point):
+        value_of = {variable.name: value for variable, value in zip(variables, [*point, 0.5], strict=True)}
+        x = np.array([value_of[variable.name] for variable in problem.variables])
+        around = ((lower <= x) & (x <= upper)).all(axis=1)
+        return Fraction(max(boxes[around, 0].min(), -1e300)) if around.any() else None
+
+    return [least_bound(point) for point in points]

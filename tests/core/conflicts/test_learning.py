@@ -9,10 +9,11 @@ import pytest
 
 import polyrobust as pr
 from tests.support.answers import assert_optimum
-from tests.support.survival import least_bound_around
+from tests.support.survival import least_bounds_around
 
 SEEDS = int(os.environ.get("POLYROBUST_SEEDS", "8"))
 HORIZON = 128
+POINTS = 40  # the best ones, which all have to survive
 
 COSTS = {
     "linear": lambda end, following: end,
@@ -40,13 +41,13 @@ def schedule(rng, cost, jobs=7):
     ends, now = np.zeros(orders.T.shape), 0
     for job in orders.T:
         now = ends[job, np.arange(len(orders))] = np.maximum(now, release[job]) + length[job]
-    best = ends[:, total(ends).argmin()]
-    point = [*best, *(float(best[i] < best[k]) for i, k in pairs)]
-    return total(end), rows, [*end, *before], point, total(best)
+    best = ends[:, total(ends).argsort()[:POINTS]]
+    points = np.vstack([best, *(best[i] < best[k] for i, k in pairs)]).T
+    return total(end), rows, [*end, *before], points, total(best)
 
 
 def split(rng, products):
-    """Equalities with large coefficients in small integers, on which the LP has little grip."""
+    """Narrow ranges of sums with large coefficients in small integers, on which the LP has little grip."""
     domains = [range(2)] * 10 + [range(-1, 3)] * 4
     x = [pr.Variable(f"x{i}", d[0], d[-1], integer=True) for i, d in enumerate(domains)]
     grid = np.array(np.meshgrid(*domains), dtype=float).reshape(len(x), -1)
@@ -59,25 +60,25 @@ def split(rng, products):
 
     rows, feasible = [], True
     for row, values in (body(), body()):
-        rows.append(row == values[inside])
-        feasible &= values == values[inside]
+        rows.append(pr.Constraint(row, values[inside], values[inside] + 1))
+        feasible &= (values[inside] <= values) & (values <= values[inside] + 1)
     objective, values = body()
-    best = np.flatnonzero(feasible)[values[feasible].argmin()]
-    return objective, rows, x, grid[:, best], values[best]
+    best = np.flatnonzero(feasible)[values[feasible].argsort()[:POINTS]]
+    return objective, rows, x, grid[:, best].T, values[best]
 
 
 @pytest.mark.parametrize(("family", "kind"), [*((schedule, cost) for cost in COSTS), (split, 0), (split, 3)])
-def test_the_enumerated_optimum_survives(family, kind):
+def test_the_best_enumerated_points_survive(family, kind):
     for seed in range(SEEDS):
-        objective, rows, x, point, optimum = family(random.Random(seed), kind)
-        gamma = optimum + 1e-9 * abs(optimum)
-        bound = least_bound_around(objective, rows, x, point, gamma, 1500)
-        assert bound is not None and bound <= gamma, seed
-        assert_optimum(pr.Problem(minimize=objective, subject_to=rows), optimum)
+        objective, rows, x, points, values = family(random.Random(seed), kind)
+        values += 1e-13 * abs(values)
+        bounds = least_bounds_around(objective, rows, x, points, values[-1], 3000)
+        assert None not in bounds and (bounds <= values).all(), seed
+        assert_optimum(pr.Problem(minimize=objective, subject_to=rows), values[0])
 
 
 def test_a_search_that_has_learnt_resumes_from_a_checkpoint(tmp_path):
-    objective, rows, _, _, optimum = schedule(random.Random(0), "convex", jobs=8)
+    objective, rows, _, _, values = schedule(random.Random(0), "convex", jobs=8)
     problem = pr.Problem(minimize=objective, subject_to=rows)
     assert pr.solve(problem, node_limit=400, checkpoint=tmp_path / "run").status == "node_limit"
-    assert_optimum(problem, optimum, checkpoint=tmp_path / "run")
+    assert_optimum(problem, values[0], checkpoint=tmp_path / "run")
