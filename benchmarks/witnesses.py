@@ -65,10 +65,12 @@ def exact_value(
         with mpmath.workprec(BITS + min(more, LARGEST_SHIFT if function is mpmath.exp else 2000)):
             value = function(*(mpmath.mpf(part.numerator) / part.denominator for part in operands))
             mantissa, shift = value.man_exp
-        if shift > LARGEST_SHIFT:
+        size = shift + int(mantissa).bit_length()
+        if size > LARGEST_SHIFT:
             raise ZeroDivisionError
-        doubt = math.inf if shift < -LARGEST_SHIFT else doubt  # then the row can be neither met nor broken
-        return int(mpmath.sign(value)) * abs(int(mantissa)) * Fraction(2) ** max(int(shift), -LARGEST_SHIFT)
+        if size < -LARGEST_SHIFT:  # then the row can be neither met nor broken
+            doubt, mantissa, shift = math.inf, 1, -LARGEST_SHIFT
+        return int(mpmath.sign(value)) * abs(int(mantissa)) * Fraction(2) ** int(shift)
 
     def call(name: str, a: Fraction, *others: Fraction) -> Fraction:
         if name in RATIONAL_FUNCTIONS:

@@ -10,7 +10,7 @@ import pytest
 import polyrobust as pr
 from benchmarks import differential
 from benchmarks.random_models import Model, random_model
-from benchmarks.witnesses import candidates, flaw, settle
+from benchmarks.witnesses import candidates, exact_value, flaw, settle
 
 X, Y = ("x", 0), ("x", 1)
 CIRCLE = ("+", ("**", X, 2), ("**", Y, 2))
@@ -91,3 +91,11 @@ def test_the_seeds_cover_every_feature_and_depend_on_nothing_else():
     models = [random_model(seed) for seed in range(120)]
     assert len({feature for model in models for feature in model.features}) == 11
     assert [str(model) for model in models] == [str(random_model(seed)) for seed in range(120)]
+
+
+@pytest.mark.parametrize("x", [-1e20, -25_000, -15_000, -3, 15_000])
+def test_the_judge_knows_the_size_of_a_far_exponential(x):
+    value, doubt = exact_value(("exp", X), [Fraction(x)])
+    bits = value.numerator.bit_length() - value.denominator.bit_length()
+    assert bits == pytest.approx(max(x / math.log(2), -30_000), abs=2)
+    assert (doubt == math.inf) == (x < -20_000)
