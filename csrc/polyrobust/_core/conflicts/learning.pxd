@@ -29,7 +29,5 @@ cdef bint is_learning(const Learner* learner) noexcept nogil
 # Starts a trail at the base, and imposes the box's bounds on integers one by one. False if that empties it.
 cdef bint retrace_box(Learner* learner, const Node* node, int last) noexcept nogil
 cdef void learn_from_closing(Learner* learner) noexcept nogil  # after propagation or an LP has emptied the box
-# Before tightening by reduced costs. A bound from those has no reason, so each would be one more premise.
-cdef void spare_linear_columns(Learner* learner) noexcept nogil
 # A factor on the score of a split, which is large for an integer that recent conflicts needed on both sides.
 cdef double conflict_weight(const Learner* learner, int column) noexcept nogil

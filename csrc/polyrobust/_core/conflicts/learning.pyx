@@ -135,14 +135,6 @@ cdef void learn_from_closing(Learner* learner) noexcept nogil:
     drop_needs(&learner.analysis)
 
 
-cdef void spare_linear_columns(Learner* learner) noexcept nogil:
-    cdef Bounder* bounder = learner.bounder
-    cdef int q
-    for q in range(0 if bounder.propagator.trail == NULL else bounder.graph.quantities):
-        if not (bounder.nonconvex[q] or bounder.graph.quantity[q].integer):
-            bounder.relaxation.lp.reduced[q] = 0
-
-
 cdef double conflict_weight(const Learner* learner, int column) noexcept nogil:
     if learner.bounder.propagator.trail == NULL:
         return 1

@@ -11,7 +11,7 @@ from libc.string cimport memcpy
 
 from polyrobust._core.base.interval cimport Interval
 from polyrobust._core.base.rounding cimport clamp, finite
-from polyrobust._core.conflicts.learning cimport prepare_learner, spare_linear_columns
+from polyrobust._core.conflicts.learning cimport prepare_learner
 from polyrobust._core.conflicts.nogoods cimport undo_changes
 from polyrobust._core.cuts.choices cimport tabulate_choices
 from polyrobust._core.cuts.minors cimport add_partner_squares
@@ -122,7 +122,6 @@ cdef bint bound_by_lp(Lifted* self, Node* node, bint has_new_best) noexcept nogi
     save_warm(&bounder.lazy, warm)
     warm.stamp, warm.column = self.stamp, -1
     offer_point(self, node)
-    spare_linear_columns(&self.domain.learner)
     return tighten_by_reduced_costs(bounder)
 
 
