@@ -63,3 +63,7 @@ def test_rows_that_fixed_integers_leave_without_interior_are_met():
     point, value = finder_of(problem).find("descend", guess)
     assert pr.check(problem, point).feasible
     assert value == pytest.approx(2 * 720 + 80, rel=1e-7)
+
+
+def test_a_rope_so_long_that_rounding_stretches_its_links_gets_a_point():
+    assert pr.solve(families.hanging_chain(10_000), node_limit=1).status == "optimal"

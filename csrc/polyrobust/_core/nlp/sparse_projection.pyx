@@ -14,7 +14,7 @@ from libc.string cimport memset
 from polyrobust._core.base.clock cimport must_stop
 from polyrobust._core.base.rounding cimport EPS, clamp, greatest, least
 from polyrobust._core.model.derivatives cimport Evaluator, evaluate
-from polyrobust._core.model.program cimport EQUALITY, PINNED, Program
+from polyrobust._core.model.program cimport EQUALITY, PINNED, Program, definition_of
 from polyrobust._core.nlp.kkt cimport Kkt, factor_kkt, measure_units, solve_kkt
 from polyrobust._core.nlp.linearization cimport Local
 from polyrobust._core.nlp.sparse_derivatives cimport SparseDerivatives, fill_sparse_jacobian, line_of
@@ -30,12 +30,19 @@ cdef double AMPLE = 1e3  # more room than this many times the worst miss makes n
 cdef double LEAST_ROOM = 1e-8  # relative to ample room
 
 
+cdef inline double size_of_column(const Evaluator* evaluator, int column) noexcept nogil:
+    """A small difference of large variables moves in their steps."""
+    if column < evaluator.program.variables or evaluator.program.applied[column]:
+        return fabs(evaluator.atom[column])
+    return evaluator.size[definition_of(evaluator.program, column)]
+
+
 cdef double rounding_size(const SparseDerivatives* sparse, int function) noexcept nogil:
     """What the rounding of the terms, or of the columns, is relative to."""
     cdef double jitter = 0
     cdef int k
     for k in range(sparse.start[function], sparse.start[function + 1]):
-        jitter += fabs(sparse.value[k] * sparse.evaluator.atom[sparse.column[k]])
+        jitter += fabs(sparse.value[k]) * size_of_column(sparse.evaluator, sparse.column[k])
     return greatest(jitter, sparse.evaluator.size[function])
 
 
