@@ -68,19 +68,27 @@ cdef Release choose_released(Lp* lp, int violated, double shortfall, double slac
 
 
 cdef int first_blocking(Lp* lp, int released, double sign) noexcept nogil:
-    cdef int s, line, count = 0, chosen = -1
-    cdef double change, best = 0, floor = LEAST_PIVOT / lp.unit[released]
+    cdef int* candidates = lp.candidates
+    cdef const double* direction = lp.direction
+    cdef const double* value = lp.value
+    cdef int s, line, moving = 0, count = 0, chosen = -1
+    cdef double change, room, best = 0, floor = LEAST_PIVOT / lp.unit[released]
     cdef double own = room_of(lp, released, sign)
     cdef double reach = own
+    cdef (const double*)[2] sides
+    sides[0], sides[1] = lp.lower, lp.upper  # an index instead of a branch, which would be a coin's toss
     for s in range(lp.touched_count):
-        line = lp.candidates[count] = s if lp.touches_all else lp.touched[s]
-        count += (fabs(lp.direction[line]) > floor * lp.unit[line]) & (lp.place[line] == BASIC)
-    for s in range(count):
-        line = lp.candidates[s]
-        change = sign * lp.direction[line]
-        lp.ratios[s] = room_of(lp, line, change) / fabs(change)
-        reach = least(reach, lp.ratios[s] + lp.tolerance[line] / fabs(change))
-    lp.work += lp.touched_count + 6 * count
+        line = candidates[moving] = s if lp.touches_all else lp.touched[s]
+        moving += (fabs(direction[line]) > floor * lp.unit[line]) & (lp.place[line] == BASIC)
+    for s in range(moving):
+        line = candidates[s]
+        change = sign * direction[line]
+        room = (sides[change > 0][line] - value[line]) / change
+        if room <= reach:
+            candidates[count], lp.ratios[count] = line, greatest(room, 0)
+            reach = least(reach, lp.ratios[count] + lp.tolerance[line] / fabs(change))
+            count += 1
+    lp.work += lp.touched_count + 6 * moving
     if reach == own:
         return released if finite(own) else -1
     for s in range(count):
