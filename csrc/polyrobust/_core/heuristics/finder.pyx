@@ -72,7 +72,7 @@ cdef void reset_finder(Finder* finder) noexcept nogil:
     workspace.is_rated, workspace.is_raw = True, False
     workspace.failures = workspace.walk.seed = workspace.repairer.failures = 0
     workspace.acceptor.total_work = workspace.acceptor.verifier.exact_work = 0
-    workspace.turns = workspace.walk_work = 0
+    workspace.turns = workspace.walk_work = workspace.walk.count = 0
     reset_local_solver(&workspace.solver)
     forget_starts(&workspace.starts)
     if workspace.has_integers:

@@ -4,6 +4,7 @@ from polyrobust._core.model.incremental cimport Mover
 
 
 cdef struct TabuWalk:
+    long long count  # of the walks so far
     Mover* mover
     double* x  # [variables]
     double* weight  # [functions]: of the objective, and of each constraint's violation

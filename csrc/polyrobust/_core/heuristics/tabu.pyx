@@ -20,6 +20,7 @@ cdef double OBJECTIVE_GROWTH = 1.2  # for each move that leaves no row violated
 cdef double TENURE_SHARE = 0.25  # of the movable variables: how long a move may stay irreversible
 cdef int LEAST_PATIENCE = 4  # moves without a record that end a walk, plus one for each movable variable
 cdef int MOST_PATIENCE = 100
+cdef int FIRST_PATIENCE = 10, PATIENCE_GROWTH = 5  # with each walk, so that they do not outlast a short search
 cdef int LONGEST_WALK = 10  # in patiences
 cdef double LONGEST_STEP = 1e9
 cdef int CLOCK_PERIOD = 512  # in variables
@@ -153,7 +154,8 @@ cdef double walk_from(TabuWalk* walk, double* point, Clock* clock) noexcept nogi
     if not evaluate(evaluator, walk.x):
         return INFINITY
     movable = set_first_weights(walk, clock)
-    patience = min(LEAST_PATIENCE + movable, MOST_PATIENCE)
+    patience = min(LEAST_PATIENCE + movable, MOST_PATIENCE, FIRST_PATIENCE + PATIENCE_GROWTH * walk.count)
+    walk.count += 1
     for turn in range(LONGEST_WALK * patience):
         weigh_rows(walk)
         if walk.violated == 0 and beats_record(walk, 0):
