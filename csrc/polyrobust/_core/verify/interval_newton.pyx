@@ -11,16 +11,16 @@ that it keeps its value. The variables that no row has chosen stay where they ar
 
 cimport cython
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
-from polyrobust._core.base.arena cimport Arena, array_of, doubles_of, flags_of
+from polyrobust._core.base.arena cimport Arena, doubles_of, flags_of
 from polyrobust._core.base.ball cimport literal_radius
 from polyrobust._core.base.interval cimport Interval, add, around, magnitude
 from polyrobust._core.base.rounding cimport EPS, TINY, UNDERFLOW
 from polyrobust._core.model.tape cimport Tape, view_tape
 from polyrobust._core.verify.box_gradients cimport Gradients, allocate_gradients, enclose_box, sweep_back
 from polyrobust._core.verify.tight_rows cimport (
-    SLACK, SOLVED, WANTED, TightRows, allocate_tight_rows, choose_pivots, choose_units, linearize_rows,
+    SOLVED, WANTED, TightRows, allocate_tight_rows, choose_pivots, choose_units, linearize_rows,
     row_of_inverse,
 )
 
@@ -42,7 +42,6 @@ cdef class IntervalNewton(Arena):
     cdef double* residual
     cdef double* doubt  # in the residual, and later also in the row's slopes, times the radii
     cdef double* miss  # |F(c)| is at most this
-    cdef double* shift  # C F(c)
     cdef double* reach  # K
     cdef double* product  # one row of C F'
 
@@ -51,11 +50,10 @@ cdef class IntervalNewton(Arena):
         view_tape(&self.tape, tape)
         allocate_gradients(&self.gradients, self, &self.tape)
         allocate_tight_rows(&self.system, self, &self.gradients)
-        self.radius = self.doubles(self.tape.variables + 6 * self.tape.rows)
+        self.radius = self.doubles(self.tape.variables + 5 * self.tape.rows)
         self.residual = self.radius + self.tape.variables
         self.doubt, self.miss = self.residual + self.tape.rows, self.residual + 2 * self.tape.rows
         self.reach, self.product = self.residual + 3 * self.tape.rows, self.residual + 4 * self.tape.rows
-        self.shift = self.residual + 5 * self.tape.rows
 
     def prove_feasible(self, x, inexact):
         """For a point that is feasible but for the equalities flagged in `inexact`, which is by function.
@@ -85,37 +83,6 @@ cdef class IntervalNewton(Arena):
                 self.radius[j] = INFLATION * self.reach[step] if self.reach[step] < system.unit[j] else (
                     DEFLATION * self.radius[j])
         return None
-
-    def image(self, x, radius):
-        """The centre and the radii of a box that holds every solution of the equalities in x +- radius; or None.
-
-        If it lies strictly inside, there is exactly one, in each reading. A variable with radius 0 is fixed, and
-        there must be as many equalities as other variables. Bounds and inequalities play no part.
-        """
-        cdef const double* centre = doubles_of(x, self.tape.variables)
-        cdef const double* radii = doubles_of(radius, self.tape.variables)
-        cdef TightRows* system = &self.system
-        cdef int row, j, step, equalities = 0, free = 0
-        for j in range(self.tape.variables):
-            system.unit[j] = radii[j]
-            free += radii[j] > 0
-        if not linearize_rows(system, centre):
-            return None
-        for row in range(1, self.tape.rows + 1):
-            system.standing[row] = WANTED if self.tape.row_lower[row] == self.tape.row_upper[row] else SLACK
-            equalities += system.standing[row] == WANTED
-        if not (self.factorize() and system.rank == equalities == free):
-            return None
-        memcpy(self.radius, radii, self.tape.variables * sizeof(double))
-        self.contracts(centre)
-        middle, half = array_of(centre, self.tape.variables), array_of(radii, self.tape.variables)
-        for step in range(system.rank):
-            j = system.pivot_column[step]
-            if not self.reach[step] < INFINITY:
-                return None
-            middle[j] = centre[j] - self.shift[step]
-            half[j] = self.reach[step] - fabs(self.shift[step]) + 2 * EPS * (self.reach[step] + fabs(centre[j]))
-        return middle, half
 
     cdef bint factorize(self) noexcept:
         """Also encloses F(c), while the gradients still hold the values at the centre."""
@@ -186,7 +153,6 @@ cdef class IntervalNewton(Arena):
             for step in range(system.rank):
                 total += fabs(self.product[step]) * self.radius[system.pivot_column[step]]
                 self.product[step] = 0
-            self.shift[i] = shift
             self.reach[i] = (fabs(shift) + total) * (1 + (4 * system.rank + 16) * EPS) + UNDERFLOW
             inside &= self.reach[i] < self.radius[system.pivot_column[i]]
         return inside
