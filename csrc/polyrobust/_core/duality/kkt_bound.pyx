@@ -10,12 +10,27 @@ from libc.string cimport memcpy
 from polyrobust._core.base.rounding cimport finite
 from polyrobust._core.duality.lagrangian cimport bound_by_multipliers, prepare_lagrangian
 
+cdef double MOST_TANGLED = 4  # monomials for each column, beyond which the minorant is costly and too weak
+
+
+cdef int count_tangled(const Program* program) noexcept:
+    """The monomials in several columns, other than plain products of two."""
+    cdef int k, first, factors, count = 0
+    for k in range(program.monomials):
+        first = program.factor_start[k]
+        factors = program.factor_start[k + 1] - first
+        count += factors > 2 or (
+            factors == 2 and (program.factor_power[first] != 1 or program.factor_power[first + 1] != 1))
+    return count
+
 
 cdef int prepare_kkt_bound(KktBound* self, Arena arena, const Program* program, const KktPoint* point) except -1:
     cdef int j
     for j in range(program.variables):
         if program.integer[j]:
             return 0
+    if count_tangled(program) > MOST_TANGLED * program.columns:
+        return 0
     prepare_lagrangian(&self.lagrangian, arena, program)
     self.point, self.box, self.epoch = point, arena.doubles(2 * <Py_ssize_t>program.columns), -1
     return 0
