@@ -17,6 +17,7 @@ cdef double ROOT_FLOOR = 1e-12
 # How many of a column's exponents are searched for a repeat, which keeps the indexing linear.
 cdef int POWER_LOOKBACK = 32
 cdef int POW_WORK = 10
+cdef int SORTED_LENGTHS = 6
 
 
 cdef inline void raise_column(Evaluator* evaluator, int column) noexcept nogil:
@@ -163,11 +164,12 @@ cdef bint fill_applied_gradient(Evaluator* evaluator, int column) noexcept nogil
 
 cdef void fill_partials(Evaluator* evaluator) noexcept nogil:
     cdef const Program* program = evaluator.program
-    cdef int k
+    cdef int k, monomial
     for k in range(evaluator.power_start[program.columns]):
         differentiate_power(evaluator, &evaluator.powers[k])
     for k in range(program.monomials):
-        differentiate_monomial(evaluator, program.factor_start[k], program.factor_start[k + 1])
+        monomial = evaluator.staged_monomial[k]
+        differentiate_monomial(evaluator, program.factor_start[monomial], program.factor_start[monomial + 1])
 
 
 cdef bint fill_jacobian(Evaluator* evaluator) noexcept nogil:
@@ -362,20 +364,23 @@ cdef class Derivatives(Arena):
         return 0
 
     cdef int stage_monomials(self) except -1:
+        """Within a stage they go by their lengths, so that the processor foresees the end of each one's loop."""
         cdef Evaluator* evaluator = &self.evaluator
         cdef const Program* program = evaluator.program
         cdef int* start = self.ints(evaluator.stages + 2)
-        cdef int k, stage
+        cdef int k, stage, length
         evaluator.monomial_start = start
         evaluator.staged_monomial = self.ints(program.monomials)
         for k in range(program.monomials):
             start[stage_of(program, k) + 2] += 1
         for stage in range(evaluator.stages):
             start[stage + 2] += start[stage + 1]
-        for k in range(program.monomials):
-            stage = stage_of(program, k)
-            evaluator.staged_monomial[start[stage + 1]] = k
-            start[stage + 1] += 1
+        for length in range(SORTED_LENGTHS + 1):
+            for k in range(program.monomials):
+                if min(program.factor_start[k + 1] - program.factor_start[k], SORTED_LENGTHS) == length:
+                    stage = stage_of(program, k)
+                    evaluator.staged_monomial[start[stage + 1]] = k
+                    start[stage + 1] += 1
         return 0
 
     cdef int describe_functions(self) except -1:

@@ -262,6 +262,7 @@ cdef bint seek_incumbent(Worker* worker) noexcept nogil:
 cdef void seek_from_centre(Worker* worker) noexcept nogil:
     """Remark 4 wants a point at any stop, also at one that comes before the root is bounded."""
     cdef Node* node = &worker.node
+    cdef long long before = worker.finder.work
     cdef int j
     guess_centre(worker.tree.program, node)
     if aim_finder(worker) and verify_point(worker.finder, node.point):
@@ -273,6 +274,7 @@ cdef void seek_from_centre(Worker* worker) noexcept nogil:
     if search_from(worker.finder, node.point):
         publish(worker)
     worker.finder.announce = NULL
+    worker.descent_work += worker.finder.work - before
 
 
 cdef bint take_early_point(void* listener) noexcept nogil:

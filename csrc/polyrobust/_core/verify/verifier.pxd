@@ -44,6 +44,7 @@ cdef struct Verifier:
     bint widened  # equalities may use all of eq_tol
     bint has_equalities  # `gradients`, `system` and `near` are in use only if so
     WideBall* nodes
+    bint is_enclosed  # `nodes` has the values at the point that its first entries hold
     Ruling* rulings  # [1 + rows]
     Gradients gradients
     TightRows system

@@ -145,6 +145,16 @@ cdef bint is_noise(Verifier* verifier) noexcept nogil:
     return False
 
 
+cdef bint enclose(Verifier* verifier, const double* x) noexcept nogil:
+    """One point often comes several times in a row: as found, after a descent that stays there, and for its grade."""
+    cdef int j
+    for j in range(verifier.tape.variables):
+        verifier.is_enclosed &= verifier.nodes[j].head == x[j]
+    if not verifier.is_enclosed:
+        verifier.is_enclosed = enclose_point(&verifier.tape, x, verifier.nodes)
+    return verifier.is_enclosed
+
+
 cdef Verdict screen_point(Verifier* verifier, const double* x, double threshold, bint strict) noexcept nogil:
     cdef const Tape* tape = &verifier.tape
     cdef Verdict[2] worst = [HOLDS, HOLDS]
@@ -153,7 +163,7 @@ cdef Verdict screen_point(Verifier* verifier, const double* x, double threshold,
     verifier.failed_row, verifier.shortfall, verifier.reading = 0, INFINITY, DOUBLES
     verifier.can_polish = verifier.within_eq_tol = False
     verifier.work += OPERAND_WORK * (tape.start[tape.nodes] + tape.rows)
-    if not enclose_point(tape, x, verifier.nodes):
+    if not enclose(verifier, x):
         return FAILS
     cdef WideBall objective = verifier.nodes[tape.root[0]]
     verifier.value = rounded_up(negated(objective) if tape.maximize else objective)
@@ -195,7 +205,7 @@ cdef bint settle_point(Verifier* verifier, const double* x, double threshold, lo
 cdef bint refute_point(Verifier* verifier, const double* x, double cutoff) noexcept nogil:
     """Enclosures pick the rows for exact arithmetic, and leave out most that a NaN may have reached."""
     cdef const Tape* tape = &verifier.tape
-    cdef bint enclosed = enclose_point(tape, x, verifier.nodes), partial = False, worthwhile = not enclosed
+    cdef bint enclosed = enclose(verifier, x), partial = False, worthwhile = not enclosed
     cdef bint has_gradients = False
     cdef int j, row, blamed = verifier.failed_row
     cdef Ruling* ruling
