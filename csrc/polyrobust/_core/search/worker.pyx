@@ -265,13 +265,17 @@ cdef void seek_from_centre(Worker* worker) noexcept nogil:
     cdef long long before = worker.finder.work
     cdef int j
     guess_centre(worker.tree.program, node)
-    if aim_finder(worker) and verify_point(worker.finder, node.point):
+    cdef bint is_feasible = aim_finder(worker) and verify_point(worker.finder, node.point)
+    if is_feasible:
         publish(worker)
-    for j in range(worker.tree.program.variables):  # the very centre is often a stationary point
-        if node.upper[j] - node.lower[j] < INFINITY:
-            node.point[j] += 0.5 * (node.upper[j] - node.lower[j]) * ((j + 1) * GOLDEN_RATIO % 1 - 0.5)
     worker.finder.announce, worker.finder.listener = take_early_point, worker
-    if search_from(worker.finder, node.point):
+    cdef bint found = is_feasible and search_from(worker.finder, node.point)
+    if not found:  # the very centre is often a stationary point
+        for j in range(worker.tree.program.variables):
+            if node.upper[j] - node.lower[j] < INFINITY:
+                node.point[j] += 0.5 * (node.upper[j] - node.lower[j]) * ((j + 1) * GOLDEN_RATIO % 1 - 0.5)
+        found = search_from(worker.finder, node.point)
+    if found:
         publish(worker)
     worker.finder.announce = NULL
     worker.descent_work += worker.finder.work - before
