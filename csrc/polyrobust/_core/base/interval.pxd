@@ -29,6 +29,11 @@ cdef inline Interval add(Interval a, Interval b) noexcept nogil:
 cdef inline Interval multiply(Interval a, Interval b) noexcept nogil:
     if a.lo >= 0 and b.lo >= 0:
         return interval(times_below(a.lo, b.lo), times_above(a.hi, b.hi))
+    cdef double p = a.lo * b.lo, q = a.lo * b.hi, r = a.hi * b.lo, s = a.hi * b.hi
+    cdef double lo = least(least(p, q), least(r, s)), hi = greatest(greatest(p, q), greatest(r, s))
+    # Unless a product is 0 * inf, or an end is near underflow, rounding the two ends is rounding all four.
+    if fabs(p) + fabs(q) + fabs(r) + fabs(s) >= 0 and least(fabs(lo), fabs(hi)) > TINY:
+        return interval(below(lo), above(hi))
     return interval(
         least(least(times_below(a.lo, b.lo), times_below(a.lo, b.hi)),
               least(times_below(a.hi, b.lo), times_below(a.hi, b.hi))),
