@@ -140,7 +140,7 @@ def threads(_: argparse.Namespace) -> bool:
     """Two threads against one, on the first model of each family that takes over a second."""
     families: dict[str, Callable[[int], tuple[pr.Problem, dict[str, Any]]]] = {
         "pooling": lambda step: (pooling(6, 3, 5, 3, seed=step), {}),
-        "quartic": lambda step: (quartic(11, 100 + 10 * step), {}),
+        "quartic": lambda step: (quartic(13, 100 + 20 * step), {}),
         "monotonic": lambda step: (pr.example("example3"), MONOTONIC | {"rel_gap": 0.005 / 1.5**step}),
     }
     met = True
@@ -214,8 +214,8 @@ def main() -> int:
     own[memory].add_argument("--megabytes", type=float, default=200)
     own[memory].add_argument("--quick-boxes", action="store_true")
     own[leaks].add_argument("--solves", type=int, default=100_000)
-    own[cluster].add_argument("--variables", type=int, default=14)
-    own[cluster].add_argument("--terms", type=int, default=280)
+    own[cluster].add_argument("--variables", type=int, default=16)
+    own[cluster].add_argument("--terms", type=int, default=360)
     arguments = parser.parse_args()
     met = arguments.command(arguments)
     print("Met." if met else "MISSED.")
