@@ -41,6 +41,10 @@ cdef inline Interval multiply(Interval a, Interval b) noexcept nogil:
                  greatest(times_above(a.hi, b.lo), times_above(a.hi, b.hi))))
 
 
+cdef inline Interval exactly(double x) noexcept nogil:
+    return interval(x, x)
+
+
 cdef inline Interval around(double centre, double radius) noexcept nogil:
     if radius == 0:
         return interval(centre, centre)

@@ -20,12 +20,12 @@ from libc.string cimport memset
 
 from polyrobust._core.base.arena cimport doubles_of
 from polyrobust._core.base.clock cimport must_stop
-from polyrobust._core.base.interval cimport add, around, interval, magnitude, multiply
+from polyrobust._core.base.interval cimport add, around, exactly, interval, magnitude, multiply
 from polyrobust._core.base.rounding cimport clamp, finite, greatest, sum_below
 from polyrobust._core.duality.least_value cimport least_value, prepare_minimizer
 from polyrobust._core.duality.minorant cimport (
-    add_application, add_logarithm, add_monomial, allocate_minorant, atom_at_centre, clear_minorant, exactly,
-    has_logarithm, is_zero,
+    add_application, add_logarithm, add_monomial, allocate_minorant, atom_at_centre, clear_minorant, has_logarithm,
+    is_zero,
 )
 from polyrobust._core.functions.rule cimport mirrored
 from polyrobust._core.model.program cimport LoadedProgram, definition_of

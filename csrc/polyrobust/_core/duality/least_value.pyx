@@ -9,11 +9,11 @@ is far below 0 for a column that its slope presses against a bound.
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
-from polyrobust._core.base.interval cimport Interval, add, multiply, power
+from polyrobust._core.base.interval cimport Interval, add, exactly, multiply, power
 from polyrobust._core.base.rounding cimport (
     EPS, UNDERFLOW, above, finite, greatest, least, sum_above, sum_below, times_above, times_below,
 )
-from polyrobust._core.duality.minorant cimport absorb_logarithm, exactly, is_zero
+from polyrobust._core.duality.minorant cimport absorb_logarithm, is_zero
 from polyrobust._core.functions.codes cimport LOG
 from polyrobust._core.functions.elementary cimport function_range
 from polyrobust._core.linalg.sparse_ldl cimport factor_ldl, prepare_ldl

@@ -6,7 +6,7 @@
 # The slopes are enclosures of numbers that may depend on the Program's true coefficients.
 
 from polyrobust._core.base.arena cimport Arena
-from polyrobust._core.base.interval cimport Interval, interval
+from polyrobust._core.base.interval cimport Interval
 from polyrobust._core.model.program cimport Program
 
 
@@ -39,10 +39,6 @@ cdef void add_logarithm(Minorant* minorant, int atom, Interval weight) noexcept 
 cdef bint add_application(Minorant* minorant, int column, Interval weight) noexcept nogil
 # Replaces the column's logarithm by a parabola below it.
 cdef void absorb_logarithm(Minorant* minorant, int column) noexcept nogil
-
-
-cdef inline Interval exactly(double x) noexcept nogil:
-    return interval(x, x)
 
 
 cdef inline bint is_zero(Interval a) noexcept nogil:

@@ -8,7 +8,7 @@ that has no finite Hessian on the box counts with its least value.
 from libc.math cimport INFINITY, fabs, floor
 from libc.string cimport memset
 
-from polyrobust._core.base.interval cimport add, around, magnitude, multiply, power
+from polyrobust._core.base.interval cimport add, around, exactly, magnitude, multiply, power
 from polyrobust._core.base.rounding cimport (
     EPS, above, finite, greatest, sum_above, sum_below, times_above,
 )

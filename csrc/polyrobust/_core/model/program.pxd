@@ -53,6 +53,11 @@ cdef inline int definition_of(const Program* program, int column) noexcept nogil
     return 1 + program.rows + column - program.variables
 
 
+cdef inline int defined_by(const Program* program, int function) noexcept nogil:
+    """The column, or -1 for the objective and the rows."""
+    return program.variables + function - program.rows - 1 if function > program.rows else -1
+
+
 cdef inline int argument_of(const Program* program, int column) noexcept nogil:
     """The column that a function is applied to."""
     return program.term_atom[program.term_start[definition_of(program, column)]]

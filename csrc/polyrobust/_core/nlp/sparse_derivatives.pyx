@@ -10,12 +10,7 @@ from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.base.rounding cimport finite
 from polyrobust._core.model.atoms cimport factors_of
 from polyrobust._core.model.derivatives cimport Evaluator, Power, fill_partials
-from polyrobust._core.model.program cimport Program
-
-
-cdef inline int defined_by(const Program* program, int function) noexcept nogil:
-    """The column, or -1 for the objective and the rows."""
-    return program.variables + function - program.rows - 1 if function > program.rows else -1
+from polyrobust._core.model.program cimport Program, defined_by
 
 
 cdef inline void append(SparseDerivatives* sparse, int line, int column) noexcept:

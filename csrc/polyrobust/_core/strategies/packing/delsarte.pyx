@@ -13,7 +13,7 @@ polygons and the icosahedron, among others.
 from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memset
 
-from polyrobust._core.base.interval cimport Interval, add, interval, multiply, power
+from polyrobust._core.base.interval cimport Interval, add, exactly, interval, multiply, power
 from polyrobust._core.base.rounding cimport above, below, finite, greatest, least, sum_above, sum_below, times_below
 from polyrobust._core.model.program cimport Program
 from polyrobust._core.strategies.packing.points cimport squared_column
@@ -28,10 +28,6 @@ cdef enum:
 cdef struct Series:
     int degree
     Interval[TERMS] coefficient  # of the G_k
-
-
-cdef inline Interval exactly(double x) noexcept nogil:
-    return interval(x, x)
 
 
 cdef void multiply_and_add(Series* f, int dimension, double factor, const Series* g) noexcept nogil:

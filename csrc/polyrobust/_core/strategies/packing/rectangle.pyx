@@ -7,8 +7,9 @@ x1 <= 1/2, by which a model breaks its symmetry, and leaves a rectangle that is 
 from libc.math cimport INFINITY
 
 from polyrobust._core.base.ball cimport Ball, ball, exact, minus, over, upper_end
-from polyrobust._core.base.interval cimport add, interval, multiply, power
+from polyrobust._core.base.interval cimport add, exactly, multiply, power
 from polyrobust._core.base.rounding cimport finite, greatest, least, sum_below
+from polyrobust._core.functions.rule cimport mirrored
 from polyrobust._core.model.program cimport Program
 from polyrobust._core.strategies.packing.sizes cimport narrow_sizes
 
@@ -98,14 +99,14 @@ cdef bint find_rectangle(Rectangle* rectangle, Arena arena, const Points* points
 
 
 cdef inline Interval sum_of(const double* both) noexcept nogil:
-    return add(interval(both[0], both[0]), interval(both[1], both[1]))
+    return add(exactly(both[0]), exactly(both[1]))
 
 
 cdef bint impose_span(const Axis* axis, Sizes* sizes, Interval span) noexcept nogil:
     cdef Interval slope = sum_of(axis.slope), offset = sum_of(axis.offset)
     if axis.column < 0 or slope.lo <= 0 <= slope.hi:
         return True
-    cdef Interval allowed = multiply(add(span, interval(-offset.hi, -offset.lo)), power(slope, -1))
+    cdef Interval allowed = multiply(add(span, mirrored(offset)), power(slope, -1))
     cdef Interval* x = &sizes.bounds[axis.column]
     x.lo, x.hi = greatest(allowed.lo, x.lo), least(allowed.hi, x.hi)
     return x.lo <= x.hi

@@ -7,7 +7,9 @@ from libc.math cimport INFINITY
 
 from polyrobust._core.base.interval cimport add, around, interval, multiply, power
 from polyrobust._core.base.rounding cimport below, greatest, least, sum_below
-from polyrobust._core.model.program cimport GREATEST_OF, LEAST_OF, Program, definition_of
+from polyrobust._core.functions.rule cimport mirrored
+from polyrobust._core.model.atoms cimport factors_of
+from polyrobust._core.model.program cimport GREATEST_OF, LEAST_OF, Program, defined_by, definition_of
 from polyrobust._core.strategies.packing.points cimport Pair
 
 cdef enum:
@@ -16,39 +18,20 @@ cdef enum:
     WORK_PER_FACTOR = 60
 
 
-cdef inline int defined_by(const Program* program, int f) noexcept nogil:
-    return program.variables + f - 1 - program.rows if f > program.rows else -1
-
-
 cdef inline int applied_by(const Program* program, int f) noexcept nogil:
     return program.applied[defined_by(program, f)] if f > program.rows else 0
 
 
-cdef inline int factor_count(const Program* program, int atom) noexcept nogil:
-    atom -= program.columns
-    return 1 if atom < 0 else program.factor_start[atom + 1] - program.factor_start[atom]
-
-
-cdef inline int column_in(const Program* program, int atom, int i) noexcept nogil:
-    return atom if atom < program.columns else program.factor_column[program.factor_start[atom - program.columns] + i]
-
-
-cdef inline double power_in(const Program* program, int atom, int i) noexcept nogil:
-    return 1 if atom < program.columns else program.factor_power[program.factor_start[atom - program.columns] + i]
-
-
-cdef inline Interval negative(Interval a) noexcept nogil:
-    return interval(-a.hi, -a.lo)
-
-
 cdef bint is_about_sizes(const Points* points, int f) noexcept:
     cdef const Program* program = points.program
+    cdef const int* columns
+    cdef const double* powers
     cdef int k, i, column, applied = applied_by(program, f)
     if applied > 0 or (applied == 0 and program.term_start[f + 1] - program.term_start[f] > LONGEST_SUM):
         return False
     for k in range(program.term_start[f], program.term_start[f + 1]):
-        for i in range(factor_count(program, program.term_atom[k])):
-            column = column_in(program, program.term_atom[k], i)
+        for i in range(factors_of(program, k, &columns, &powers)):
+            column = columns[i]
             if points.marked[k] or (column < program.variables and points.point_of[column] >= 0):
                 return False
     return True
@@ -57,6 +40,8 @@ cdef bint is_about_sizes(const Points* points, int f) noexcept:
 cdef int prepare_sizes(Sizes* sizes, Arena arena, const Points* points) except -1:
     cdef const Program* program = points.program
     cdef unsigned char* is_held = arena.flags(program.columns)
+    cdef const int* columns
+    cdef const double* powers
     cdef int f, k, i
     sizes.points, sizes.functions, sizes.columns = points, 0, 0
     sizes.function, sizes.column = arena.ints(program.functions), arena.ints(program.columns)
@@ -69,8 +54,8 @@ cdef int prepare_sizes(Sizes* sizes, Arena arena, const Points* points) except -
         if f > program.rows:
             is_held[defined_by(program, f)] = True
         for k in range(program.term_start[f], program.term_start[f + 1]):
-            for i in range(factor_count(program, program.term_atom[k])):
-                is_held[column_in(program, program.term_atom[k], i)] = True
+            for i in range(factors_of(program, k, &columns, &powers)):
+                is_held[columns[i]] = True
     for k in range(program.columns):
         if is_held[k]:
             sizes.column[sizes.columns] = k
@@ -82,13 +67,15 @@ cdef Interval range_of_term(const Sizes* sizes, int k, int left_out) noexcept no
     """Without the factor in the place `left_out`."""
     cdef const Program* program = sizes.points.program
     cdef Interval factor, product = around(program.term_coefficient[k], program.term_radius[k])
-    cdef int i, atom = program.term_atom[k]
-    for i in range(factor_count(program, atom)):
+    cdef const int* columns
+    cdef const double* powers
+    cdef int i
+    for i in range(factors_of(program, k, &columns, &powers)):
         if i == left_out:
             continue
-        factor = sizes.bounds[column_in(program, atom, i)]
-        if power_in(program, atom, i) != 1:
-            factor = power(factor, power_in(program, atom, i))
+        factor = sizes.bounds[columns[i]]
+        if powers[i] != 1:
+            factor = power(factor, powers[i])
         product = multiply(product, factor if factor.lo <= factor.hi else interval(-INFINITY, INFINITY))
     return product
 
@@ -115,10 +102,12 @@ cdef bint narrow_factors(Sizes* sizes, int k, Interval room, bint* has_moved) no
     cdef Interval others, allowed
     cdef Interval* x
     cdef double p
-    cdef int i, atom = program.term_atom[k]
-    for i in range(factor_count(program, atom)):
+    cdef const int* columns
+    cdef const double* powers
+    cdef int i
+    for i in range(factors_of(program, k, &columns, &powers)):
         sizes.work += WORK_PER_FACTOR
-        x, p = &sizes.bounds[column_in(program, atom, i)], power_in(program, atom, i)
+        x, p = &sizes.bounds[columns[i]], powers[i]
         others = range_of_term(sizes, k, i)
         if others.lo <= 0 <= others.hi or not (p == 1 or p == 2 or (x.lo >= 0 and (p == 0.5 or p == -1))):
             continue
@@ -147,7 +136,7 @@ cdef bint narrow_sum(Sizes* sizes, int f, bint* has_moved) noexcept nogil:
         room = sides
         for j in range(count):
             if j != i:
-                room = add(room, negative(term[j]))
+                room = add(room, mirrored(term[j]))
         if (room.lo > term[i].lo or room.hi < term[i].hi) and not narrow_factors(sizes, first + i, room, has_moved):
             return False
     return True
@@ -200,7 +189,7 @@ cdef Interval room_for_marked(const Sizes* sizes, int f) noexcept nogil:
     cdef int k
     for k in range(program.term_start[f], program.term_start[f + 1]):
         if not sizes.points.marked[k]:
-            room = add(room, negative(range_of_term(sizes, k, -1)))
+            room = add(room, mirrored(range_of_term(sizes, k, -1)))
     return room
 
 
