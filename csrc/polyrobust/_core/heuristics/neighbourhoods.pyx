@@ -14,7 +14,7 @@ from polyrobust._core.base.rounding cimport clamp
 from polyrobust._core.heuristics.diving cimport Diver
 from polyrobust._core.model.atoms cimport factors_of
 from polyrobust._core.model.incremental cimport Mover
-from polyrobust._core.model.program cimport Program
+from polyrobust._core.model.program cimport Program, defined_by
 
 
 cdef double FIRST_SHARE = 0.3
@@ -85,7 +85,7 @@ cdef void follow_atom(Neighbourhoods* choice, int atom) noexcept nogil:
             for i in range(factors_of(program, k, &columns, &powers)):
                 reach_column(choice, columns[i])
         if function > program.rows:
-            reach_column(choice, program.variables + function - program.rows - 1)
+            reach_column(choice, defined_by(program, function))
 
 
 cdef void grow_connected(Neighbourhoods* choice) noexcept nogil:

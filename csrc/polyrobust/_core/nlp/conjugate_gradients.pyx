@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memset
 
 from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.base.clock cimport Clock, must_stop
-from polyrobust._core.model.program cimport Program, definition_of
+from polyrobust._core.model.program cimport Program, defined_by, definition_of
 from polyrobust._core.nlp.sparse_derivatives cimport SparseDerivatives, add_gradient, line_of, slope_along
 
 
@@ -72,7 +72,7 @@ cdef void fill_scale(Condensed* system) noexcept nogil:
     for turn in range(1, sparse.evaluator.count):
         function = turn if turn <= program.rows else sparse.evaluator.count + program.rows - turn
         weight = (-1 / system.diagonal[line_of(sparse.evaluator, function)] if function <= program.rows else
-                  system.scale[program.variables + function - program.rows - 1])
+                  system.scale[defined_by(program, function)])
         for k in range(sparse.start[function], sparse.start[function + 1]):
             system.scale[sparse.column[k]] += weight * sparse.value[k] * sparse.value[k]
 

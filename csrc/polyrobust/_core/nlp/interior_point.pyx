@@ -17,7 +17,7 @@ from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.base.clock cimport must_stop
 from polyrobust._core.base.rounding cimport EPS, clamp, finite, greatest, least
 from polyrobust._core.model.derivatives cimport Evaluator, evaluate
-from polyrobust._core.model.program cimport EQUALITY, PINNED, Program, definition_of
+from polyrobust._core.model.program cimport EQUALITY, PINNED, Program, defined_by, definition_of
 from polyrobust._core.nlp.kkt cimport Kkt, factor_kkt, measure_units, solve_kkt
 from polyrobust._core.nlp.linearization cimport Local, unit_of
 from polyrobust._core.nlp.sparse_derivatives cimport (
@@ -168,7 +168,7 @@ cdef void load_system(Interior* interior) noexcept nogil:
         multiplier[function] = step[line_of(evaluator, function)] if function else 1
         add_gradient(&kkt.derivatives, function, multiplier[function], step)
     for function in range(evaluator.count - 1, program.rows, -1):
-        multiplier[function] = step[program.variables + function - program.rows - 1]
+        multiplier[function] = step[defined_by(program, function)]
         add_gradient(&kkt.derivatives, function, multiplier[function], step)
     fill_sparse_hessian(&kkt.derivatives, multiplier)
     for line in range(program.columns):

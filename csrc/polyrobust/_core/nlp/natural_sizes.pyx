@@ -14,7 +14,7 @@ from libc.math cimport INFINITY, exp, fabs, log, pow
 from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.base.rounding cimport clamp, finite, greatest, least
 from polyrobust._core.model.atoms cimport factors_of
-from polyrobust._core.model.program cimport Program
+from polyrobust._core.model.program cimport Program, defined_by
 
 
 cdef double ORDINARY = 1e3  # an estimate within this factor of 1 is no better a guess than 1
@@ -51,16 +51,12 @@ cdef double widest_ratio(const Program* program, int functions) noexcept:
     return widest
 
 
-cdef inline int own_column(const Program* program, int function) noexcept:
-    return program.variables + function - program.rows - 1 if function > program.rows else -1
-
-
 cdef double fill_term_logs(const Program* program, int function, const double* logs, bint with_coefficients,
                            double* term_log) noexcept:
     """Returns their mean. A definition also has its own column as a term."""
     cdef const int* columns
     cdef const double* powers
-    cdef int k, i, own = own_column(program, function)
+    cdef int k, i, own = defined_by(program, function)
     cdef int first = program.term_start[function], end = program.term_start[function + 1]
     cdef double constant = constant_of(program, function)
     cdef double total = log(constant) if with_coefficients and constant else 0
@@ -78,7 +74,7 @@ cdef void add_imbalance(const Program* program, int function, const double* logs
     cdef const int* columns
     cdef const double* powers
     cdef double mean = fill_term_logs(program, function, logs, with_coefficients, term_log)
-    cdef int k, i, own = own_column(program, function)
+    cdef int k, i, own = defined_by(program, function)
     for k in range(program.term_start[function], program.term_start[function + 1]):
         for i in range(factors_of(program, k, &columns, &powers)):
             gradient[columns[i]] += powers[i] * (term_log[k] - mean)

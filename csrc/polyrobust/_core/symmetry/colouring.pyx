@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 
 from polyrobust._core.base.ball cimport bits_of, scramble
 from polyrobust._core.base.rounding cimport finite
-from polyrobust._core.model.program cimport definition_of
+from polyrobust._core.model.program cimport defined_by, definition_of
 
 cdef enum:
     ROUNDS = 10
@@ -78,7 +78,7 @@ cdef void refine_once(Refiner* refiner, uint64_t* colour) noexcept nogil:
             total += scramble(colour[program.factor_column[k]] + bits_of(program.factor_power[k]))
         of_atom[program.columns + m] = total
     for f in range(refiner.functions):
-        defined = program.variables + f - 1 - program.rows if f > program.rows else -1
+        defined = defined_by(program, f)
         total = refiner.row_label[f] + (colour[defined] if defined >= 0 else 0)
         for k in range(program.term_start[f], program.term_start[f + 1]):
             total += scramble(of_atom[program.term_atom[k]] + refiner.label[k])
