@@ -3,12 +3,14 @@
 import itertools
 import math
 import random
+from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import polyrobust as pr
 from polyrobust._core.verify.verifier import TapeJudge
+from polyrobust._ir.tape import Op
 from tests.support.families import FAMILIES, random_model
 from tests.support.points import EQ_TOL, admits, finder_of, values_at
 
@@ -32,6 +34,25 @@ def test_enclosures_agree_with_exact_arithmetic_a_few_ulps_from_a_tight_row(fami
             assert not verdict or value >= values_at(problem, point)[0]
             decided += verdict is not None
     assert decided >= 30
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_products_that_begin_alike_each_get_their_own_value(seed):
+    rng = random.Random(seed)
+    xs = [pr.Variable(f"x{j}", -2, 2) for j in range(4)]
+    stem, products = rng.choices(xs, k=14), []
+    for _ in range(60):
+        first, *others = stem[: rng.randint(0, 14)] + rng.choices(xs, k=rng.randint(1, 3))
+        products.append(math.prod(others, start=first))
+    problem = pr.Problem(minimize=sum(products))
+    tape = problem._tape
+    assert np.diff(tape.start)[tape.op == Op.PRODUCT].max() > 10
+    judge = TapeJudge(tape, EQ_TOL)
+    for _ in range(3):
+        point = np.array([rng.choice([-1, 1]) * rng.uniform(0.8, 1.2) for _ in tape.lower])
+        verdict, value = judge.screen(point)
+        assert verdict
+        assert 0 <= Fraction(value) - values_at(problem, point)[0] <= 2 * math.ulp(value)
 
 
 def test_cancellation_does_not_hide_a_violation():

@@ -7,6 +7,8 @@ cdef struct Gradients:
     const Tape* tape
     Interval* value  # [nodes]
     unsigned char* varies  # [nodes], whether it may differ within the box, for one reading of the numbers
+    bint is_at_point  # the box last enclosed was a single point
+    double* point  # that point
 
     # The gradient of the function last swept: its continuous variables, and the slope in each.
     int count

@@ -4,6 +4,7 @@ Each number stands for both of its readings. At a kink, the gradient holds the s
 """
 
 from libc.math cimport INFINITY, fabs, floor, log
+from libc.string cimport memcmp, memcpy
 
 from polyrobust._core.base.arena cimport array_of
 from polyrobust._core.base.ball cimport literal_radius
@@ -32,6 +33,7 @@ cdef int allocate_gradients(Gradients* gradients, Arena arena, const Tape* tape)
     gradients.cursor = gradients.stack + tape.nodes
     gradients.column = gradients.cursor + tape.nodes
     gradients.varies = arena.flags(tape.nodes)
+    gradients.point, gradients.is_at_point = arena.doubles(tape.variables), False
     return 0
 
 
@@ -106,6 +108,10 @@ cdef bint enclose_box(Gradients* gradients, const double* x, const double* radiu
     cdef bint varies, defined = True
     cdef int node, k
     gradients.work += OPERAND_WORK * tape.start[tape.nodes]
+    if radius == NULL and gradients.is_at_point and memcmp(gradients.point, x, tape.variables * sizeof(double)) == 0:
+        return True  # a point is judged, and then polished or graded
+    gradients.is_at_point = radius == NULL
+    memcpy(gradients.point, x, tape.variables * sizeof(double))
     for node in range(tape.variables):
         varies = gradients.varies[node] = radius != NULL and radius[node] > 0
         value[node] = around(x[node], sum_above(literal_radius(x[node]), radius[node] if varies else 0))

@@ -14,6 +14,9 @@ from polyrobust._core.model.tape cimport (
     CONSTANT, FUNCTION, GENERAL_POWER, MAXIMUM, MINIMUM, POWER, PRODUCT, QUOTIENT, SUM,
 )
 
+cdef enum:
+    MOST_SHARED = 8  # leading factors of two products
+
 
 cdef WideBall ball_function(int function, WideBall a) noexcept nogil:
     """By the mean value theorem around the head, which keeps the tail's digits, as in log(1 + x)."""
@@ -52,6 +55,32 @@ cdef WideBall ball_general_power(WideBall base, WideBall exponent) noexcept nogi
     return ball_function(EXP, ball_product(exponent, ball_function(LOG, base)))
 
 
+cdef inline int shared_factors(const Tape* tape, int earlier, int node) noexcept nogil:
+    """How many factors two products begin with alike. In an expanded polynomial, neighbours share most."""
+    if earlier < 0:
+        return 0
+    cdef const int* left = tape.operand + tape.start[earlier]
+    cdef const int* right = tape.operand + tape.start[node]
+    cdef int count = 0, most = min(
+        tape.start[earlier + 1] - tape.start[earlier], tape.start[node + 1] - tape.start[node], <int>MOST_SHARED)
+    while count < most and left[count] == right[count]:
+        count += 1
+    return count
+
+
+cdef inline WideBall enclose_product(const Tape* tape, const WideBall* nodes, int node, WideBall* leading,
+                                     int known) noexcept nogil:
+    """`leading` keeps the products of the first factors from call to call, and `known` of them still apply."""
+    cdef const int* factor = tape.operand + tape.start[node]
+    cdef int k
+    if known == 0:
+        leading[0], known = nodes[factor[0]], 1
+    cdef WideBall result = leading[known - 1]
+    for k in range(known, tape.start[node + 1] - tape.start[node]):
+        result = leading[min(k, <int>MOST_SHARED)] = ball_product(result, nodes[factor[k]])
+    return result
+
+
 cdef inline WideBall enclose_node(const Tape* tape, const WideBall* nodes, int node) noexcept nogil:
     cdef int k, first = tape.start[node], end = tape.start[node + 1], op = tape.op[node]
     cdef WideBall result, term
@@ -68,10 +97,6 @@ cdef inline WideBall enclose_node(const Tape* tape, const WideBall* nodes, int n
             result = ball_sum(result, term)
         return result
     result = nodes[tape.operand[first]]
-    if op == PRODUCT:
-        for k in range(first + 1, end):
-            result = ball_product(result, nodes[tape.operand[k]])
-        return result
     if op == QUOTIENT:
         return ball_quotient(result, nodes[tape.operand[first + 1]])
     if op == POWER:
@@ -107,11 +132,16 @@ cdef inline bint plainly_undefined(const Tape* tape, const WideBall* nodes, int 
 
 
 cdef bint enclose_point(const Tape* tape, const double* x, WideBall* nodes) noexcept nogil:
-    cdef int node
+    cdef WideBall[MOST_SHARED + 1] leading
+    cdef int node, last_product = -1
     for node in range(tape.variables):
         nodes[node] = given(x[node])
     for node in range(tape.variables, tape.nodes):
-        nodes[node] = enclose_node(tape, nodes, node)
+        if tape.op[node] == PRODUCT:
+            nodes[node] = enclose_product(tape, nodes, node, leading, shared_factors(tape, last_product, node))
+            last_product = node
+        else:
+            nodes[node] = enclose_node(tape, nodes, node)
         if not is_known(nodes[node]):
             if plainly_undefined(tape, nodes, node):
                 return False
