@@ -92,7 +92,7 @@ def orderings_for(loaded: LoadedProgram, options: Options) -> Orderings:
     program = loaded.arrays
     if options.method == "monotonic" or (program.integer.any() and program.term_radius.any()):
         return ()
-    return find_orderings(loaded)
+    return () if suits(loaded) else find_orderings(loaded)  # the re-centred bound has no use for them
 
 
 def uses_orderings(strategy: Strategy) -> bool:

@@ -13,11 +13,11 @@ def without_zero_powers(tape: Tape, eq_tol: float) -> Tape:
 
     It shares every array but `root` with the tape.
     """
-    rows = (tape.row_lower == tape.row_upper).nonzero()[0]
+    rows = ((tape.row_lower == 0) & (tape.row_upper == 0)).nonzero()[0]
     if len(rows):
         nodes = tape.root[rows]
         operands = tape.start[nodes + 1] - tape.start[nodes]
-        rows = rows[(tape.row_lower[rows] == 0) & (operands <= 1 + (tape.op[nodes] != int(Op.SUM)))]
+        rows = rows[operands <= 1 + (tape.op[nodes] != int(Op.SUM))]
     if not len(rows):
         return tape
     root = tape.root.copy()

@@ -1,6 +1,6 @@
 # Midpoint-radius arithmetic for the numbers of a model. Exact operations keep radius 0.
 
-from libc.math cimport INFINITY, fabs, floor, fma, nextafter
+from libc.math cimport INFINITY, fabs, fma, nextafter
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
@@ -59,7 +59,7 @@ cdef inline Ball rounded(double mid, double radius, uint64_t trace) noexcept nog
 
 
 cdef inline bint is_whole(double x) noexcept nogil:
-    return x == floor(x)
+    return x == <int64_t>x if fabs(x) < INTEGER_LIMIT else x == x
 
 
 cdef inline bint prints_exactly(double x) noexcept nogil:

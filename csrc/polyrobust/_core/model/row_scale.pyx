@@ -13,7 +13,7 @@ cdef double LARGEST_SIZE = 1e100
 
 
 cdef double size_of(const Program* program, const double* sizes, int function) noexcept nogil:
-    cdef double size, total = fabs(program.constant[function])
+    cdef double size, base, total = fabs(program.constant[function])
     cdef int k, i, monomial
     for k in range(program.term_start[function], program.term_start[function + 1]):
         monomial = program.term_atom[k] - program.columns
@@ -22,7 +22,8 @@ cdef double size_of(const Program* program, const double* sizes, int function) n
             size *= sizes[program.term_atom[k]]
         else:
             for i in range(program.factor_start[monomial], program.factor_start[monomial + 1]):
-                size = least(size * pow(sizes[program.factor_column[i]], program.factor_power[i]), LARGEST_SIZE)
+                base = sizes[program.factor_column[i]]
+                size = least(size if base == 1 else size * pow(base, program.factor_power[i]), LARGEST_SIZE)
         total += size
     return total
 

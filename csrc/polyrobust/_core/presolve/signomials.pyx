@@ -237,12 +237,15 @@ cdef Column* define(Algebra algebra, int applied, Sum formula) except NULL:
     return column
 
 
-cdef Column* base_for(Algebra algebra, Column* column, Ball exponent) except NULL:
-    """The column that takes this power. A Program holds an exponent as one double, so of two that round alike
-    and may differ, as in (x**0.1)**3 and x**0.30000000000000004, the second gets a copy of the column.
+cdef inline Column* base_for(Algebra algebra, Column* column, Ball exponent) except NULL:
+    """The column that takes this power."""
+    return column if is_whole(2 * exponent.mid) else base_for_fraction(algebra, column, exponent)
+
+
+cdef Column* base_for_fraction(Algebra algebra, Column* column, Ball exponent) except NULL:
+    """A Program holds an exponent as one double, so of two that round alike and may differ, as in (x**0.1)**3
+    and x**0.30000000000000004, the second gets a copy of the column.
     """
-    if is_whole(2 * exponent.mid):
-        return column
     cdef uint64_t key = scramble(bits_of(exponent.mid) + column.index)
     cdef size_t probes = 0
     cdef Column* base = column

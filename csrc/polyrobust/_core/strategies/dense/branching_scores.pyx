@@ -24,6 +24,7 @@ cdef void sum_couplings(Lagrangian* lagrangian, const float* coefficients, doubl
     cdef float* run
     cdef float* parents
     cdef float share, discount = <float>DEGREE_DISCOUNT
+    cdef double weight = DEGREE_DISCOUNT ** (subsets.degree - 2)
     cdef int e, i, s, length, n = subsets.variables
     for s in range(subsets.count):
         total[s] = <float>fabs(coefficients[s])
@@ -37,8 +38,9 @@ cdef void sum_couplings(Lagrangian* lagrangian, const float* coefficients, doubl
             for s in range(length):
                 parents[s] += discount * run[s]
                 share += run[s]
-            coupling[i] += share * DEGREE_DISCOUNT ** (e - 2)
+            coupling[i] += share * weight
             run += length
+        weight /= DEGREE_DISCOUNT
     for i in range(n):
         coupling[i] += total[1 + i] / discount
 
