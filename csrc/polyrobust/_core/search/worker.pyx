@@ -335,7 +335,10 @@ cdef Outcome choose_split(Worker* worker) noexcept nogil:
 
 
 cdef Outcome try_last_point(Worker* worker) noexcept nogil:
-    """A box that is a single point, or nearly, gets one more look before it is given up."""
+    """A box that is a single point, or nearly, gets one more look before it is given up.
+
+    Its bound may date from before it was narrowed, and no child will renew it.
+    """
     cdef Node* node = &worker.node
     cdef const Program* program = worker.tree.program
     cdef Finder* finder = worker.finder
@@ -345,9 +348,9 @@ cdef Outcome try_last_point(Worker* worker) noexcept nogil:
     for j in range(program.variables):
         single = single and node.lower[j] == node.upper[j] and program.integer[j]
     if aim_finder(worker):
-        if verify_point(finder, node.point) or (not single and repair_point(finder, node.point)):
+        if (not single and repair_point(finder, node.point)) or verify_point(finder, node.point):
             publish(worker)
-    if node.bound > node.cutoff or refute_box(finder, node.lower, node.upper, node.cutoff):
+    if not reduce_and_bound(worker) or refute_box(finder, node.lower, node.upper, node.cutoff):
         return CLOSED
     return STUCK
 
