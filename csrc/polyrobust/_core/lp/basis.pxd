@@ -16,13 +16,11 @@ cdef void exchange(Lp* lp, int held, int released, double pivot) noexcept nogil
 cdef void refresh_kernel(Lp* lp) noexcept nogil
 cdef void compute_values(Lp* lp) noexcept nogil  # of the basic lines, from those of the held ones
 cdef void compute_duals(Lp* lp) noexcept nogil
-cdef void multiply_rows(Lp* lp, double* x) noexcept nogil  # fills in the rows' entries of a vector over the lines
 # Factors the kernel afresh, which renumbers its positions. False if `place` had to change.
 cdef bint factor_kernel(Lp* lp) noexcept nogil
 
-# In place, on a vector with room for `stride` entries: x = inverse x, from the positions of the held rows to those
-# of the basic columns, and x = inverse' x, the other way.
-cdef void solve_kernel(Lp* lp, double* x) noexcept nogil
+# In place, on a vector with room for `stride` entries: x = inverse' x, from the positions of the basic columns to
+# those of the held rows.
 cdef void solve_transposed(Lp* lp, double* x) noexcept nogil
 
 

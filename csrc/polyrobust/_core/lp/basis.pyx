@@ -120,6 +120,7 @@ cdef inline void multiply_long_rows(Lp* lp, double* x, int first, int last) noex
 
 
 cdef void multiply_rows(Lp* lp, double* x) noexcept nogil:
+    """Fills in the rows' entries of a vector over the lines."""
     cdef const int* column = lp.entry_column + lp.row_start[lp.first_triple]
     cdef const double* value = lp.entry_value + lp.row_start[lp.first_triple]
     cdef Py_ssize_t line

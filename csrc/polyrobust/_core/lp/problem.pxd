@@ -48,8 +48,6 @@ cdef struct Lp:
     double* tolerance  # by how much a line may be outside its bounds
     double* gate  # the tolerance of a basic line, and infinity for a held one
     double* weight  # what pricing divides a squared violation by
-    unsigned char* is_reference  # the lines that those weights are measured over
-    double* product  # scratch for their exact update
     int* score  # how well each line would do as the next one to hold; 0 if it is not violated
     int* top_score  # the best in each block of lines, or -1 if that has to be found again
 

@@ -54,8 +54,6 @@ cdef int allocate_lp(Lp* lp, Arena arena, int columns, int rows, int entries) ex
     lp.tolerance = arena.doubles(lines)
     lp.weight = arena.doubles(lines)
     allocate_kernel(lp, arena)
-    lp.is_reference = arena.flags(lines)
-    lp.product = arena.doubles(lines)
     lp.score = arena.ints(lines)
     lp.top_score = arena.ints(lines // BLOCK + 1)
     lp.kernel_column = arena.ints(lp.stride)

@@ -2,7 +2,7 @@
 
 The dual method holds the most violated line at its bound, by Devex weights, and releases the held line whose dual
 value first reaches zero. Lines that can simply go to their other bound are passed over (the long-step rule).
-A solve that runs long changes to steepest-edge weights, and perturbs the duals if many are zero.
+A solve that stalls on many zero duals perturbs them.
 
 The LP is never rescaled. Each line has a *unit* instead: a column's width, or the most that one column can move
 a row. Every tolerance is in those units, so multiplying a row or a column by a constant changes no choice.
@@ -22,7 +22,6 @@ from polyrobust._core.lp.ratio_test cimport Release, choose_released, first_bloc
 from polyrobust._core.lp.simplex_loops cimport (
     Prices, advance_all, advance_listed, most_violated, reset_weights, score_all, score_line,
 )
-from polyrobust._core.lp.steepest_edge cimport update_edge_weights
 
 # Tolerances, in each line's own unit.
 cdef double FEASIBILITY = 1e-9
@@ -39,8 +38,6 @@ cdef double PIVOT_AGREEMENT = 1e-6
 cdef enum:
     PIVOTS_BETWEEN_CLOCKS = 31
     PIVOT_WORK = 100  # beyond what follows the nonzeros
-    LONG_SOLVE = 25  # pivots
-    FULL_ROW = 16  # exact weights pay only where the pivot row has an entry in one of this many held rows
     SLOW_ORDER = 128  # from here on a pivot costs far more than a look at the clock
     SLOW_ROWS = 2000  # the same, whatever the kernel
 
@@ -138,7 +135,7 @@ cdef void restart(Lp* lp, double slack) noexcept nogil:
     cdef int j, lines = lp.columns + lp.rows
     refresh_kernel(lp)
     compute_duals(lp)
-    reset_weights(lp.place, BASIC, lp.unit, lp.tolerance, lp.weight, lp.gate, lp.is_reference, lines)
+    reset_weights(lp.place, BASIC, lp.unit, lp.tolerance, lp.weight, lp.gate, lines)
     for j in range(lp.columns):
         hold(lp, j, slack)
     for j in range(lp.order):
@@ -180,18 +177,15 @@ cdef void flip(Lp* lp, int count) noexcept nogil:
     move(lp, 1, 0)
 
 
-cdef void pivot_on(Lp* lp, int held, int released, double pivot, int place, bint exact_weights) noexcept nogil:
+cdef void pivot_on(Lp* lp, int held, int released, double pivot, int place) noexcept nogil:
     """After `express_line(held)` and `trace_release(released)`."""
     cdef int s
     cdef double side = lp.upper[held] if place == AT_UPPER else lp.lower[held], rise = (side - lp.value[held]) / pivot
     cdef double step = lp.dual[released] / pivot, weight = least(lp.weight[held] / (pivot * pivot), 1e200)
-    if exact_weights:
-        update_edge_weights(lp, held, released, pivot)
-    else:
-        lp.weight[released] = greatest(weight, lp.unit[released] * lp.unit[released])
+    lp.weight[released] = greatest(weight, lp.unit[released] * lp.unit[released])
     lp.gate[held], lp.gate[released] = INFINITY, lp.tolerance[released]
     lp.objective += rise * lp.dual[released]
-    move(lp, rise, 0 if exact_weights else weight)
+    move(lp, rise, weight)
     lp.value[held] = side
     for s in range(lp.terms if step != 0 else 0):
         lp.dual[lp.term_line[s]] -= step * lp.term_slope[s]
@@ -302,8 +296,7 @@ cdef LpStatus iterate_dual(Lp* lp, double cutoff, int pivot_limit, int* stalls) 
         if lp.dual[released] * sign * pivot < 0:
             lp.dual[released] = 0
         stalled = fabs(lp.dual[released]) * lp.unit[released] <= OPTIMALITY * unit
-        pivot_on(lp, held, released, pivot, AT_LOWER if sign > 0 else AT_UPPER,
-                 count >= LONG_SOLVE and FULL_ROW * lp.rho_count > lp.order)
+        pivot_on(lp, held, released, pivot, AT_LOWER if sign > 0 else AT_UPPER)
         stalls[0] += stalled
         if stalled and stalls[0] == lp.patience:
             perturb_duals(lp, unit)
@@ -360,7 +353,7 @@ cdef LpStatus solve_primal(Lp* lp, int pivot_limit) noexcept nogil:
         if not pivots_agree(lp, held, pivot):
             lp.factored = False
             break
-        pivot_on(lp, held, released, pivot, AT_UPPER if sign * lp.direction[held] > 0 else AT_LOWER, False)
+        pivot_on(lp, held, released, pivot, AT_UPPER if sign * lp.direction[held] > 0 else AT_LOWER)
         if kernel_is_worn(lp) and not factor_kernel(lp):
             lp.factored = False
             break

@@ -39,15 +39,14 @@ PR_KERNEL(void, pr_apply,
     }
 }
 
-/* Makes the basic lines the reference of the weights, and closes the gates of the others. */
+/* Starts the weights afresh, and closes the gates of the lines that are not basic. */
 PR_KERNEL(void, pr_reset_weights,
           (const unsigned char* restrict place, int basic, const double* restrict unit, const double* restrict
-           tolerance, double* restrict weight, double* restrict gate, unsigned char* restrict is_reference, int n),
-          (place, basic, unit, tolerance, weight, gate, is_reference, n)) {
+           tolerance, double* restrict weight, double* restrict gate, int n),
+          (place, basic, unit, tolerance, weight, gate, n)) {
     static const double barrier[2] = {INFINITY, 0};
-    for (int i = 0; i < n; i++) is_reference[i] = place[i] == (unsigned char)basic;
     for (int i = 0; i < n; i++) weight[i] = unit[i] * unit[i];
-    for (int i = 0; i < n; i++) gate[i] = tolerance[i] + barrier[is_reference[i]];
+    for (int i = 0; i < n; i++) gate[i] = tolerance[i] + barrier[place[i] == (unsigned char)basic];
 }
 
 /* What pricing reads and writes, for each line and for each block of lines. */

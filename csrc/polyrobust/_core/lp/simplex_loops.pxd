@@ -5,8 +5,7 @@ cdef extern from "lp/simplex_loops.h" nogil:
                                   const double* factor, double scale, const double* x, int n)
     void apply_matrix "pr_apply"(const double* matrix, Py_ssize_t stride, const double* x, int n, double* result)
     void reset_weights "pr_reset_weights"(const unsigned char* place, int basic, const double* unit,
-                                          const double* tolerance, double* weight, double* gate,
-                                          unsigned char* is_reference, int n)
+                                          const double* tolerance, double* weight, double* gate, int n)
 
     enum:
         BLOCK "PR_BLOCK"
