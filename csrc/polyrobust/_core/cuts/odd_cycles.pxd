@@ -37,7 +37,3 @@ cdef struct OddCycles:
 
 cdef int prepare_odd_cycles(OddCycles* cycles, Arena arena, const Graph* graph) except -1
 cdef void separate_odd_cycles(OddCycles* cycles, Lazy* lazy) noexcept nogil
-
-# Rounds the integers among the vertices. Flipping all of them keeps the cut, so the LP tends to leave each at a half,
-# and only its edges tell anything. This follows the surest edges, along a spanning tree.
-cdef void round_along_edges(OddCycles* cycles, const double* point, double* rounded) noexcept nogil

@@ -13,7 +13,7 @@ copy. Dijkstra's method finds it from both ends at once, since the two copies mi
 from libc.string cimport memset
 
 from polyrobust._core.base.clock cimport must_stop
-from polyrobust._core.base.rounding cimport clamp, least
+from polyrobust._core.base.rounding cimport clamp
 from polyrobust._core.lifting.graph cimport PRODUCT, Operation, Quantity
 from polyrobust._core.relax.cut_pool cimport add_to_cut, finish_cut
 
@@ -170,31 +170,6 @@ cdef void measure_edges(OddCycles* cycles, const double* point) noexcept nogil:
         for k in range(cycles.start[v], cycles.start[v + 1]):
             cycles.arc[k].differ = <float>clamp(
                 x + point[cycles.quantity[cycles.arc[k].head]] - 2 * point[cycles.arc[k].product], 0, 1)
-
-
-cdef void round_along_edges(OddCycles* cycles, const double* point, double* rounded) noexcept nogil:
-    """Prim's method. A label's distance is the doubt in the value that its `parent` field suggests."""
-    cdef Label* label = cycles.label
-    cdef Arc arc
-    cdef int v, k, q
-    cdef float doubt
-    measure_edges(cycles, point)
-    for v in range(cycles.vertices):
-        doubt = <float>point[cycles.quantity[v]]
-        label[v] = Label(<float>least(doubt, 1 - doubt), 0, doubt > 0.5, 0, 0)
-        sift_up(cycles, v, v)
-    cycles.heap_size = cycles.vertices
-    while cycles.heap_size > 0:
-        v = pop_nearest(cycles)
-        q = cycles.quantity[v]
-        if q < cycles.graph.program.variables and cycles.graph.quantity[q].integer:
-            rounded[q] = label[v].parent
-        for k in range(cycles.start[v], cycles.start[v + 1]):
-            arc = cycles.arc[k]
-            doubt = <float>least(arc.differ, 1 - arc.differ)
-            if label[arc.head].place >= 0 and doubt < label[arc.head].distance:
-                label[arc.head].distance, label[arc.head].parent = doubt, label[v].parent ^ (arc.differ > 0.5)
-                sift_up(cycles, label[arc.head].place, arc.head)
 
 
 cdef void separate_odd_cycles(OddCycles* cycles, Lazy* lazy) noexcept nogil:

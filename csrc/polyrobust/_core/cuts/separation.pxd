@@ -1,10 +1,10 @@
 # The lifted strategy's one entry to the cuts.
 
-from polyrobust._core.cuts.minors cimport Minors
 from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.cuts.aggregation cimport Aggregator
 from polyrobust._core.cuts.cones cimport Cones
 from polyrobust._core.cuts.load_hulls cimport LoadHulls
+from polyrobust._core.cuts.minors cimport Minors
 from polyrobust._core.cuts.mir cimport MirSeparator
 from polyrobust._core.cuts.odd_cycles cimport OddCycles
 from polyrobust._core.cuts.perspective cimport Perspectives
@@ -28,5 +28,3 @@ cdef struct Separators:
 cdef int prepare_separators(Separators* separators, Arena arena, Bounder* bounder) except -1
 # Further rounds at the root, with probing and rounding cuts too, while they raise the bound. False if they empty it.
 cdef bint cut_root(Separators* separators) noexcept nogil
-# Replaces the LP's point in `guess` where the cuts' structure suggests a better one. False if it does not.
-cdef bint round_by_structure(Separators* separators, double* guess) noexcept nogil

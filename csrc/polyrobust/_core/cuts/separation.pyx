@@ -11,7 +11,7 @@ from polyrobust._core.cuts.cones cimport prepare_cones, separate_cones
 from polyrobust._core.cuts.load_hulls cimport forget_subsets, prepare_hulls, separate_hulls
 from polyrobust._core.cuts.minors cimport prepare_minors, separate_minors
 from polyrobust._core.cuts.mir cimport add_rounding_cuts, has_fraction, prepare_rounder
-from polyrobust._core.cuts.odd_cycles cimport prepare_odd_cycles, round_along_edges, separate_odd_cycles
+from polyrobust._core.cuts.odd_cycles cimport prepare_odd_cycles, separate_odd_cycles
 from polyrobust._core.cuts.perspective cimport prepare_perspectives, separate_perspectives
 from polyrobust._core.cuts.probing cimport prepare_prober, probe_binaries
 from polyrobust._core.lifting.graph cimport Quantity
@@ -132,11 +132,3 @@ cdef bint cut_root(Separators* separators) noexcept nogil:
         if not bounder.relaxation.bound - before > LEAST_STRUCTURE_GAIN * gap:
             break
     return is_mostly_edges(separators) or cut_fractions(separators)
-
-
-cdef bint round_by_structure(Separators* separators, double* guess) noexcept nogil:
-    """Only without rows, which the LP's point meets and this would break."""
-    if separators.cycles.vertices == 0 or separators.bounder.graph.program.rows > 0:
-        return False
-    round_along_edges(&separators.cycles, separators.bounder.relaxation.point, guess)
-    return True

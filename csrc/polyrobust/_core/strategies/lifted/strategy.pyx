@@ -15,7 +15,7 @@ from polyrobust._core.conflicts.learning cimport prepare_learner
 from polyrobust._core.conflicts.nogoods cimport undo_changes
 from polyrobust._core.cuts.choices cimport tabulate_choices
 from polyrobust._core.cuts.minors cimport add_partner_squares
-from polyrobust._core.cuts.separation cimport Separators, cut_root, prepare_separators, round_by_structure
+from polyrobust._core.cuts.separation cimport Separators, cut_root, prepare_separators
 from polyrobust._core.lifting.estimator_sides cimport mark_needs
 from polyrobust._core.lifting.fbbt cimport Propagator, prepare_propagator, propagate, set_cutoff, wake_all
 from polyrobust._core.lifting.graph cimport Graph, evaluate_graph
@@ -101,7 +101,6 @@ cdef void offer_point(Lifted* self, Node* node) noexcept nogil:
         node.point[j] = clamp(bounder.relaxation.point[j], x.lo, x.hi)
         if bounder.relaxation.bound == -INFINITY and not finite(x.hi - x.lo) and fabs(node.point[j]) > FAR_OUT:
             node.point[j] = clamp(0.1 * middle(x.lo, x.hi), x.lo, x.hi)
-    node.point_is_promising |= round_by_structure(&self.separators, node.point)
 
 
 cdef bint bound_by_lp(Lifted* self, Node* node, bint has_new_best) noexcept nogil:
