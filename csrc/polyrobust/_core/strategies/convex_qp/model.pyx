@@ -101,7 +101,7 @@ cdef int allocate(QpModel* model, Arena arena) except -1:
     model.row_form = arena.ints(forms)
     model.row_lower = arena.doubles(forms)
     model.row_upper = arena.doubles(forms)
-    model.product = <Product*>arena.take(program.term_start[1] + 2 * program.rows, sizeof(Product))
+    model.product = <Product*>arena.take(program.term_start[1] + 2 * (forms - n), sizeof(Product))
     model.shift = arena.doubles(n)
     model.centre = arena.doubles(n)
     model.slope = <Ball*>arena.take(n, sizeof(Ball))

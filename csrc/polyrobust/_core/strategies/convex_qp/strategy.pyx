@@ -21,8 +21,9 @@ from polyrobust._core.strategies.convex_qp.dual_active_set cimport (
     prepare_active_set, solve_qp, start_cold,
 )
 from polyrobust._core.strategies.convex_qp.model cimport (
-    QpModel, build_model, expand_at_centre, expand_hessian, is_quadratic, is_two_valued, move_ends,
+    Product, QpModel, build_model, expand_at_centre, expand_hessian, is_quadratic, is_two_valued, move_ends,
 )
+from polyrobust._core.strategies.convex_qp.perspective cimport add_perspective
 from polyrobust._core.strategies.convex_qp.safe_bound cimport (
     Prover, forget_box, prepare_prover, propagate_rows, prove_bound, prove_empty, tighten_box,
 )
@@ -37,6 +38,7 @@ cdef double MOST_EXPANSION = 3e7
 cdef int FEW_ROWS = 100  # the tableau grows with the square of the rows, so tall models do better elsewhere
 cdef int ROWS_PER_VARIABLE = 20
 cdef int MOST_SEPARABLE_ITEMS = 200
+cdef int BINARIES_PER_LOAD = 6
 cdef int LEAST_SHIFTED = 10  # fewer binaries are searched faster than their shifts are found
 cdef double LEAST_DENSITY = 0.2  # a sparser nonconvex form is bounded better by linearising its products
 cdef double ENOUGH_NEIGHBOURS = 8  # unless its binaries have this many on average
@@ -108,6 +110,7 @@ cdef ConvexStrategy try_strategy(LoadedProgram loaded, make_general, bint along_
     if not make_convex(&self.model, strategy, along_equalities):
         return None
     prepare_active_set(&self.qp, strategy, &self.model)
+    add_perspective(&self.model, &self.qp, strategy)
     prepare_prover(&self.prover, strategy, &self.model)
     self.ray = strategy.doubles(self.model.rows)
     allocate_pseudocosts(&self.costs, strategy, program.variables)
@@ -160,11 +163,30 @@ cdef int make_convex(QpModel* model, Strategy arena, bint along_equalities) exce
 cdef bint suits_tangents(const QpModel* model) noexcept nogil:
     """The LP follows a sum of single squares well, has cuts for its integers, and needs no dense tableau."""
     cdef int j
+    if balances_loads(model):
+        return True
     if model.variables + model.rows > MOST_SEPARABLE_ITEMS and count_pairs(model) == 0:
         for j in range(model.variables):
             if model.program.integer[j]:
                 return True
     return False
+
+
+cdef bint balances_loads(const QpModel* model) noexcept nogil:
+    """Whether the objective squares long sums of binaries, of which no two share one.
+
+    Fractions then reach any load, so the QP's value stays put until most of the binaries are fixed.
+    """
+    cdef const Product* product
+    cdef int k, squares = 0, entries = 0, binaries = 0
+    for k in range(model.products):
+        product = &model.product[k]
+        if product.right >= 0:
+            squares += 1
+            entries += model.start[product.left + 1] - model.start[product.left]
+    for k in range(model.curved):
+        binaries += is_two_valued(model.program, model.curved_variable[k])
+    return model.is_sum_of_squares and entries == binaries == model.curved >= BINARIES_PER_LOAD * squares
 
 
 cdef int count_pairs(const QpModel* model) noexcept nogil:
