@@ -67,3 +67,16 @@ def test_rows_that_fixed_integers_leave_without_interior_are_met():
 
 def test_a_rope_so_long_that_rounding_stretches_its_links_gets_a_point():
     assert pr.solve(families.hanging_chain(10_000), node_limit=1).status == "optimal"
+
+
+def test_a_costly_first_descent_leaves_points_on_its_way():
+    """Every source reaches every product through every pool, so the factors are nearly dense."""
+    rng = np.random.default_rng(0)
+    share, flow = pr.variables("share", (20, 10), 0, 1), pr.variables("flow", (10, 15), 0, 100)
+    sent = share @ flow
+    impurities, allowed = rng.uniform(0.5, 4, (5, 20)), rng.uniform(1.6, 2.8, (5, 15))
+    rows = [share.sum(axis=0) == 1, flow.sum(axis=1) <= 100, flow.sum(axis=0) <= 60, sent.sum(axis=1) <= 70]
+    rows.append(impurities @ sent <= allowed * flow.sum(axis=0))
+    profit = flow.sum(axis=0) @ rng.uniform(10, 20, 15) - rng.uniform(4, 14, 20) @ sent.sum(axis=1)
+    history = pr.solve(pr.Problem(maximize=profit, subject_to=rows), node_limit=1, rel_gap=0.5).history
+    assert 0 < history[0].objective < 0.99 * history[-1].objective

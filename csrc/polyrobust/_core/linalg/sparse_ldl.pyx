@@ -10,11 +10,13 @@ from libc.string cimport memset
 from polyrobust._core.base.arena cimport Arena
 from polyrobust._core.base.clock cimport Clock, must_stop
 from polyrobust._core.base.rounding cimport finite
+from polyrobust._core.linalg.dense_kernels cimport axpy
 from polyrobust._core.linalg.minimum_degree cimport order_by_degree
 
 
 cdef long long CLOCK_WORK = 2000000
 cdef int NODE_WORK = 10
+cdef int LONG_COLUMN = 16
 
 
 cdef void sort_into_lines(SparseLdl* ldl, int entries, const int* row, const int* column) noexcept:
@@ -86,13 +88,23 @@ cdef inline int scatter_line(SparseLdl* ldl, int line, const double* values) noe
     return top
 
 
+cdef inline void subtract_column(double* dense, double multiple, const int* rows, const double* values,
+                                 int count) noexcept nogil:
+    """The rows rise, and the last columns of L have no gaps among them."""
+    cdef int i
+    if count >= LONG_COLUMN and rows[count - 1] - rows[0] == count - 1:
+        axpy(dense + rows[0], -multiple, values, count)
+        return
+    for i in range(count):
+        dense[rows[i]] -= values[i] * multiple
+
+
 cdef int factor_ldl(SparseLdl* ldl, const double* diagonal, const double* values, Clock* clock) noexcept nogil:
     cdef double* dense = ldl.dense
-    cdef const int* rows = ldl.factor_row
     cdef double* factor = ldl.factor_value
     cdef double pivot, entry
     cdef long long next_look = ldl.work + CLOCK_WORK
-    cdef int line, k, i, node, end, negative = 0
+    cdef int line, k, node, start, end, negative = 0
     memset(dense, 0, ldl.nodes * sizeof(double))
     for node in range(ldl.nodes):
         ldl.inverse_pivot[ldl.position[node]] = diagonal[node]
@@ -100,13 +112,12 @@ cdef int factor_ldl(SparseLdl* ldl, const double* diagonal, const double* values
         pivot, ldl.column_end[line] = ldl.inverse_pivot[line], ldl.column_start[line]
         for k in range(scatter_line(ldl, line, values), ldl.nodes):
             node = ldl.stack[k]
-            entry, end = dense[node], ldl.column_end[node]
-            for i in range(ldl.column_start[node], end):
-                dense[rows[i]] -= factor[i] * entry
+            entry, start, end = dense[node], ldl.column_start[node], ldl.column_end[node]
+            subtract_column(dense, entry, ldl.factor_row + start, factor + start, end - start)
             dense[node], ldl.column_end[node] = 0, end + 1
             ldl.factor_row[end], factor[end] = line, entry * ldl.inverse_pivot[node]
             pivot -= factor[end] * entry
-            ldl.work += 3 + end - ldl.column_start[node]
+            ldl.work += 3 + end - start
         ldl.inverse_pivot[line] = 1 / pivot
         ldl.work += NODE_WORK
         negative += pivot < 0

@@ -28,6 +28,8 @@ from polyrobust._core.nlp.sqp cimport descend
 cdef double MOST_CELLS = 3e6  # of the dense Jacobian and Hessian, unless the model is dense itself
 cdef double CELLS_PER_NONZERO = 20
 cdef int FEWEST_FOR_SPARSE = 50  # continuous variables
+cdef double BREAK_EVEN = 1000  # variables at which a dense iteration costs their cube
+cdef double SLOW_FACTORIZATION = 2e6  # in work
 cdef double CHEAPER_SHARE = 4  # the work of the cheaper solver, relative to the other's
 cdef int FIRST_PAUSE = 10  # in iterations
 cdef int LONGEST_RUN = 60  # between two pauses
@@ -48,6 +50,11 @@ cdef int count_continuous(const Program* program) noexcept:
 cdef bint fits_dense(const Program* program) noexcept:
     cdef double nonzeros = program.term_start[program.functions] + program.factor_start[program.monomials]
     return <double>program.variables * (program.columns + program.rows) <= MOST_CELLS + CELLS_PER_NONZERO * nonzeros
+
+
+cdef inline double dense_work(double continuous) noexcept:
+    """What a sparse factorization may cost and still compete. The dense solver's pivots grow with the size too."""
+    return continuous ** 4 / BREAK_EVEN
 
 
 cdef int measure_functions(LocalSolver* solver, Arena arena) except -1:
@@ -75,7 +82,7 @@ cdef Derivatives prepare_local_solver(LocalSolver* solver, Arena arena, LoadedPr
         solver.gauss_newton = make_gauss_newton(arena, &solver.local)
     if continuous >= (FEWEST_FOR_SPARSE if solver.is_dense else 1):
         interior = <Interior*>arena.take(1, sizeof(Interior))
-        if prepare_kkt(&interior.kkt, arena, &solver.local, continuous ** 3 / 20 if solver.is_dense else INFINITY):
+        if prepare_kkt(&interior.kkt, arena, &solver.local, dense_work(continuous) if solver.is_dense else INFINITY):
             allocate_interior(interior, arena)
             solver.interior = interior
     return derivatives
@@ -140,6 +147,11 @@ cdef Ending run_sparse(LocalSolver* solver, int iterations) noexcept nogil:
     return ending
 
 
+cdef inline bint needs_pauses(const LocalSolver* solver, double threshold) noexcept nogil:
+    """A long descent stops now and then, so that a point can be made of where it stands."""
+    return not solver.is_dense or (threshold == INFINITY and solver.interior.kkt.ldl.factor_work > SLOW_FACTORIZATION)
+
+
 cdef Ending minimize_locally(LocalSolver* solver, double threshold, bint is_warm) noexcept nogil:
     cdef Local* local = &solver.local
     cdef long long before = local.qp.work + local.evaluator.work
@@ -149,7 +161,7 @@ cdef Ending minimize_locally(LocalSolver* solver, double threshold, bint is_warm
     if solver.gauss_newton != NULL:
         descend_by_gauss_newton(solver.gauss_newton)
     if is_sparse and begin_inside(solver.interior, barrier, threshold):
-        ending = run_sparse(solver, INT_MAX if solver.is_dense else FIRST_PAUSE)
+        ending = run_sparse(solver, FIRST_PAUSE if needs_pauses(solver, threshold) else INT_MAX)
     elif solver.is_dense and descend(local, threshold):
         ending = CONVERGED
         keep_kkt_point(solver, ending, False)
