@@ -149,12 +149,20 @@ cdef void note_near_miss(Worker* worker) noexcept nogil:
         worker.rests_on_near_miss = worker.near_misses > NEAR_MISS_PATIENCE
 
 
+cdef inline bint is_halted(const Worker* worker) noexcept nogil:
+    return worker.clock.due == -INFINITY
+
+
+cdef inline bint reduce_cheaply(Worker* worker) noexcept nogil:
+    cdef Method* method = worker.method
+    return method.reduce(method.state, &worker.node) and bound_by_kkt_point(&worker.kkt_bound, &worker.node)
+
+
 cdef inline bint reduce_and_bound(Worker* worker) noexcept nogil:
     """Step 1."""
     cdef Method* method = worker.method
     cdef Node* node = &worker.node
-    return (method.reduce(method.state, node) and bound_by_kkt_point(&worker.kkt_bound, node)
-            and method.bound(method.state, node) and node.bound <= node.cutoff)
+    return reduce_cheaply(worker) and method.bound(method.state, node) and node.bound <= node.cutoff
 
 
 cdef Outcome explore(Worker* worker) noexcept nogil:
@@ -163,6 +171,8 @@ cdef Outcome explore(Worker* worker) noexcept nogil:
     cdef int _round
     if node.depth == 0 and max(worker.tree.program.monomials, worker.tree.program.variables) >= SLOW_ROOT_SIZE:
         seek_from_centre(worker)
+        if is_halted(worker):  # merely loading so large a relaxation would make the stop late
+            return UNFINISHED if reduce_cheaply(worker) else CLOSED
     for _round in range(ROUNDS_PER_BOX):
         if not reduce_and_bound(worker):
             return CLOSED
@@ -285,8 +295,7 @@ cdef bint take_early_point(void* listener) noexcept nogil:
     """A time limit may end the descent, so it leaves a point and a bound as it goes. False once they meet."""
     cdef Worker* worker = <Worker*>listener
     publish(worker)
-    return worker.method.reduce(worker.method.state, &worker.node) and bound_by_kkt_point(
-        &worker.kkt_bound, &worker.node)
+    return reduce_cheaply(worker)
 
 
 cdef inline bint descent_is_due(Worker* worker) noexcept nogil:
@@ -310,7 +319,7 @@ cdef Outcome choose_split(Worker* worker) noexcept nogil:
     cdef Node* node = &worker.node
     cdef double* root = worker.tree.root
     cdef double width, widest = -1
-    if worker.clock.due == -INFINITY:
+    if is_halted(worker):
         return UNFINISHED
     if worker.finder.near_miss and refute_box(worker.finder, node.lower, node.upper, node.cutoff):
         return CLOSED

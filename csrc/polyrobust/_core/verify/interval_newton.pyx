@@ -64,6 +64,8 @@ cdef class IntervalNewton(Arena):
         cdef const unsigned char* missing = flags_of(inexact, self.tape.rows + 1)
         cdef TightRows* system = &self.system
         cdef int row, step, j
+        if float(inexact.sum()) ** 2 > MOST_WORK:  # each of them would be a step of the elimination
+            return None
         choose_units(system, centre)
         if not linearize_rows(system, centre):
             return None
