@@ -128,6 +128,16 @@ def signomial_design(
     return pr.Problem(minimize=cost, subject_to=[body <= round(value + 0.1, 2) for body, value in limits])
 
 
+def portfolio(assets: int, most: int, seed: int = 0) -> pr.Problem:
+    """The least variance for a given return, with at most `most` assets and none below 5% of the whole."""
+    rng = random.Random(seed)
+    loadings = _uniform(rng, -1, 1, 6 * assets).reshape(assets, 6)
+    covariance = np.round(loadings @ loadings.T / 2 + np.diag(_uniform(rng, 0.3, 1.5, assets)), 4)
+    x, held = pr.variables("x", assets, 0, 1), pr.variables("held", assets, 0, 1, integer=True)
+    rows = [x.sum() == 1, _uniform(rng, 0.02, 0.2, assets) @ x >= 0.12, held.sum() <= most]
+    return pr.Problem(minimize=x @ covariance @ x, subject_to=[*rows, x <= 0.4 * held, x >= 0.05 * held])
+
+
 def _family(name: str, make: Callable[..., pr.Problem], sizes: list[tuple[int, ...]]) -> dict[str, Maker]:
     return {
         "-".join(map(str, [name, *size])): partial(make, *size, seed=seed) for seed, size in enumerate(sizes)
@@ -148,6 +158,7 @@ SUITES: dict[str, dict[str, Maker]] = {
         pooling,
         [(3, 1, 2, 1), (4, 2, 3, 1), (5, 2, 4, 2), (5, 3, 4, 2), (6, 3, 5, 3), (8, 3, 4, 4)],
     ),
+    "portfolio": _family("portfolio", portfolio, [(20, 4), (30, 5), (40, 6), (50, 6), (60, 8), (80, 8)]),
     "power": _family("power", power_control, [(4,), (6,), (8,), (10,), (12,), (16,)]),
     "signomial": _family(
         "signomial", signomial_design, [(3, 2, 4), (4, 2, 6), (5, 3, 6), (6, 2, 8), (8, 2, 6), (10, 1, 8)]
