@@ -11,7 +11,8 @@ from polyrobust._core.presolve.working_model import Draft
 from polyrobust._ir.program import Program
 from polyrobust._ir.tape import Tape
 
-# Rows that fix variables make it worth lowering again, since those variables are then numbers.
+# Rows that bound variables make it worth lowering again: a fixed variable is then a number, and a known sign
+# lets a logarithm or a power be taken apart.
 RELOWERINGS = 3
 
 

@@ -232,3 +232,25 @@ def test_large_sparse_model_is_loaded_as_its_dense_arrays_say():
     )
     assert loaded.arrays.coefficients.shape == (301, 601)
     assert np.isfinite(listed).all() and np.array_equal(listed, scanned)
+
+
+NEEDS_BOUNDS = {
+    "abs": lambda a, b: abs(a) * b,
+    "root of a square": lambda a, b: (a**2) ** 0.5 * b,
+    "logarithm of a product": lambda a, b: pr.log(a * b),
+    "maximum": lambda a, b: pr.maximum(a, 2 * b + 4),
+}
+
+
+@pytest.mark.parametrize("name", NEEDS_BOUNDS)
+def test_a_bound_written_as_a_row_is_as_good_as_a_declared_one(name):
+    declared = presolved(NEEDS_BOUNDS[name](pr.Variable("z", 1, 4), pr.Variable("w", 1, 4)))
+    written = presolved(NEEDS_BOUNDS[name](z, w), [z >= 1, z <= 4, 2 * w >= 2, -w >= -4])
+    for ours, theirs in zip(written.identifying_parts(), declared.identifying_parts(), strict=True):
+        assert np.array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("name", NEEDS_BOUNDS)
+def test_rows_that_leave_a_variable_no_value_are_infeasible(name):
+    problem = pr.Problem(minimize=NEEDS_BOUNDS[name](z, w), subject_to=[z >= 1, z <= -1, w >= 1])
+    assert pr.solve(problem).status == "infeasible"

@@ -81,6 +81,16 @@ def test_water_filling_needs_no_upper_bounds_and_no_split():
     assert result.objective == pytest.approx(math.log(8), rel=1e-4)
 
 
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_the_powers_may_be_bounded_by_rows(objective):
+    power = pr.variables("p", 3)
+    goal = OBJECTIVES[objective](ratios(0, power), power)
+    problem = pr.Problem(maximize=goal, subject_to=[power >= 0, power <= MOST])
+    declared = pr.solve(network_problem(0, objective, "none"))
+    assert is_network(problem)
+    assert pr.solve(problem).objective == pytest.approx(declared.objective, rel=2e-4)
+
+
 def test_what_only_looks_like_a_network_is_declined():
     p = pr.variables("p", 3, 0, 1)
     rate = pr.log(1 + p[0] / (1 + p[1]))

@@ -55,9 +55,10 @@ cdef double size_of(Sum signomial, const double* sizes) noexcept:
 def absorb_simple_rows(Draft draft not None):
     """Drops constant rows that hold, and turns rows of one variable into bounds.
 
-    Returns whether a variable that is still in the rows is now fixed.
+    Returns whether that has tightened a bound.
     """
     cdef Row* row
+    cdef bint tightened = False
     cdef int i
     for i in range(1, draft.tape.rows + 1):
         row = &draft.rows[i]
@@ -67,14 +68,11 @@ def absorb_simple_rows(Draft draft not None):
             row.dropped = (upper_end(less_constant(row, row.lower)) <= 0
                            and lower_end(less_constant(row, row.upper)) >= 0)
         elif row.body.count == 1 and is_linear(row.body.terms[0].monomial):
-            row.dropped = bound_variable(row)
-    for i in range(draft.tape.variables):
-        if draft.is_fixed(i) and not draft.algebra.columns[i].removed:
-            return True
-    return False
+            row.dropped = bound_variable(row, &tightened)
+    return tightened
 
 
-cdef bint bound_variable(const Row* row) noexcept:
+cdef bint bound_variable(const Row* row, bint* tightened) noexcept:
     """Tightens the bounds of the row's one column. Returns whether they now imply the row."""
     cdef Column* column = row.body.terms[0].monomial.factors[0].column
     cdef Ball coefficient = row.body.terms[0].coefficient
@@ -86,8 +84,10 @@ cdef bint bound_variable(const Row* row) noexcept:
         return False
     if coefficient.mid < 0:
         lower, upper = upper, lower
-    column.lower = greatest(column.lower, ceil(lower_end(lower)) if column.integer else lower_end(lower))
-    column.upper = least(column.upper, floor(upper_end(upper)) if column.integer else upper_end(upper))
+    cdef double low = ceil(lower_end(lower)) if column.integer else lower_end(lower)
+    cdef double high = floor(upper_end(upper)) if column.integer else upper_end(upper)
+    tightened[0] |= low > column.lower or high < column.upper
+    column.lower, column.upper = greatest(column.lower, low), least(column.upper, high)
     return upper_end(lower) <= column.lower <= column.upper <= lower_end(upper)
 
 
